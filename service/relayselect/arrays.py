@@ -1,0 +1,9 @@
+"""Names for the array types that the package passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Masks = NDArray[np.uint64]
+"""Sets of relays: along the last axis, bit r % 64 of word r // 64 stands for relay r."""

@@ -1,0 +1,54 @@
+"""The layered network that every solver works on."""
+
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from relayselect.arrays import Floats, Ints
+
+
+class Network(NamedTuple):
+    """N pairs and L hops, in the flat and read-only form that compiled code takes.
+
+    Nodes stand in L + 1 *layers*: layer 0 holds the sources, layer L the destinations, and hop l
+    runs from layer l to layer l + 1. An assignment is an (L + 1, N) array of *stops*, where
+    `stops[l, i]` is the node of pair i in layer l. One row of it is a *state*.
+    """
+
+    snr: Floats
+    """Linear SNR at full power: each hop's [transmitter, receiver] matrix, end to end."""
+    sizes: Ints
+    """(L + 1,) nodes in each layer."""
+    offsets: Ints
+    """(L + 1,) where each hop starts in `snr`, then where the last one ends."""
+    thresholds: Floats
+    """(N,) linear SINR that each pair needs."""
+    interference: bool
+    power_control: bool
+
+    def hops(self) -> list[Floats]:
+        """The L SNR matrices, as views."""
+        spans = zip(pairwise(self.offsets), self.sizes, strict=False)
+        return [self.snr[start:end].reshape(rows, -1) for (start, end), rows in spans]
+
+    def only(self, pairs: Sequence[int]) -> "Network":
+        """The network in which the other pairs stay silent."""
+        hops, kept = self.hops(), list(pairs)
+        hops[0] = hops[0][kept]
+        hops[-1] = hops[-1][:, kept]
+        return network_of(hops, self.thresholds[kept], self.interference, self.power_control)
+
+
+def network_of(
+    hops: Sequence[Floats], thresholds: Floats, interference: bool, power_control: bool = False
+) -> Network:
+    """Copy validated SNR matrices and linear thresholds into a `Network`."""
+    snr = np.concatenate(hops, axis=None, dtype=np.float64)
+    sizes = np.array([len(thresholds), *(hop.shape[1] for hop in hops)], dtype=np.int64)
+    offsets = np.array([0, *accumulate(hop.size for hop in hops)], dtype=np.int64)
+    thresholds = np.array(thresholds, dtype=np.float64)
+    for array in (snr, sizes, offsets, thresholds):
+        array.setflags(write=False)
+    return Network(snr, sizes, offsets, thresholds, interference, power_control)

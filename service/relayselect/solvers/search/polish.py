@@ -1,0 +1,177 @@
+"""Local search at full power, for networks where good assignments are many but proofs are far off.
+
+It aims a little above the best margin so far and repairs one link that falls short at a time. A
+link that no move repairs gains weight, until repairing it is worth breaking another. The running
+sums here are only a guide: a result is measured properly before it is kept.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relayselect.arrays import Floats, Ints
+from relayselect.network import Network
+from relayselect.solvers.compiler import allocating, inline, kernel
+from relayselect.solvers.meter import Meter, spend, spent
+from relayselect.solvers.sinr import copy_stops, full_power_margin, row_of, snr_of
+
+_AMBITION = 1.03
+_FORGETTING = 0.7
+
+
+class _Walk(NamedTuple):
+    """Two-dimensional arrays are indexed [hop, pair], or [layer, node] for `user`."""
+
+    stops: Ints
+    user: Ints
+    """The pair on each relay, or -1."""
+    needs: Floats
+    heard: Floats
+    """All the power at the pair's receiver, its own signal included."""
+    shortfall: Floats
+    weight: Floats
+
+
+@allocating
+def polish(network: Network, best: Ints, seed: int, meter: Meter, until: int) -> None:
+    """Improve `best` in place, which must have a margin above zero."""
+    shape = (len(best) - 1, best.shape[1])
+    user = np.full((len(best), network.sizes.max()), -1)
+    walk = _Walk(best.copy(), user, np.empty(shape[1]), np.empty(shape), np.empty(shape), np.ones(shape))
+    for layer in range(len(best)):
+        for pair in range(shape[1]):
+            user[layer, best[layer, pair]] = pair
+    margin, link, stuck = full_power_margin(network, best), -1, 0
+    while spent(meter) < until:
+        if link < 0:
+            reached = full_power_margin(network, walk.stops)
+            if reached > margin:
+                margin = reached
+                copy_stops(walk.stops, best)
+            _aim(network, walk, margin * _AMBITION, meter)
+        elif not _repair(network, walk, link // shape[1], link % shape[1], meter):
+            walk.weight[link // shape[1], link % shape[1]] += 1
+            stuck += 1
+            if stuck % (4 * walk.weight.size) == 0:
+                _forget(walk.weight)
+        seed = (seed * 48271 + 1) % 2147483647
+        link = _next_short_link(walk.shortfall, seed % walk.weight.size, meter)
+
+
+@kernel
+def _aim(network: Network, walk: _Walk, target: float, meter: Meter) -> None:
+    for pair in range(len(walk.needs)):
+        walk.needs[pair] = target * network.thresholds[pair]
+    for hop in range(len(walk.heard)):
+        _refresh(network, walk, hop)
+    spend(meter, 4 * walk.heard.size * len(walk.needs))
+
+
+@kernel
+def _forget(weight: Floats) -> None:
+    for hop in range(weight.shape[0]):
+        for pair in range(weight.shape[1]):
+            weight[hop, pair] = 1 + (weight[hop, pair] - 1) * _FORGETTING
+
+
+@kernel
+def _next_short_link(shortfall: Floats, link: int, meter: Meter) -> int:
+    """The first link at or after this one (as hop * N + pair, wrapping round) that falls short, or -1."""
+    hop, pair = divmod(link, shortfall.shape[1])
+    for step in range(shortfall.size):
+        if shortfall[hop, pair] > 0:
+            spend(meter, step)
+            return hop * shortfall.shape[1] + pair
+        pair += 1
+        if pair == shortfall.shape[1]:
+            hop, pair = (hop + 1) % shortfall.shape[0], 0
+    return -1
+
+
+@kernel
+def _repair(network: Network, walk: _Walk, hop: int, pair: int, meter: Meter) -> bool:
+    """Make the best move of the link's receiver, its transmitter or its loudest interferer, if any gains."""
+    loudest, loudness = pair, 0.0
+    for other in range(len(walk.needs) if network.interference else 0):
+        snr = snr_of(network, hop, walk.stops[hop, other], walk.stops[hop + 1, pair])
+        if other != pair and snr > loudness:
+            loudest, loudness = other, snr
+    best_change, best_move = -1e-9, (0, 0, 0)
+    for layer, mover in ((hop + 1, pair), (hop, pair), (hop, loudest)):
+        for relay in range(network.sizes[layer] if 0 < layer < len(walk.heard) else 0):
+            if walk.user[layer, relay] < 0:
+                change = _change_by_moving(network, walk, layer, mover, relay)
+            else:
+                change = _change_by_swapping(network, walk, layer, mover, walk.user[layer, relay])
+            if change < best_change:
+                best_change, best_move = change, (layer, mover, relay)
+        spend(meter, network.sizes[layer] * (15 + 2 * len(walk.needs)))
+    layer, mover, relay = best_move
+    if layer > 0:
+        left, displaced = walk.stops[layer, mover], walk.user[layer, relay]
+        walk.stops[layer, mover], walk.user[layer, relay], walk.user[layer, left] = relay, mover, displaced
+        if displaced >= 0:
+            walk.stops[layer, displaced] = left
+        _refresh(network, walk, layer - 1)
+        _refresh(network, walk, layer)
+    return layer > 0
+
+
+@inline
+def _change_by_moving(network: Network, walk: _Walk, layer: int, pair: int, relay: int) -> float:
+    """The change in weighted shortfall if the pair moves to a free relay."""
+    before, here, after = walk.stops[layer - 1], walk.stops[layer], walk.stops[layer + 1]
+    signal, heard = snr_of(network, layer - 1, before[pair], relay), _heard(network, layer - 1, before, relay)
+    change = _change(network, walk, layer - 1, pair, signal, heard)
+    old, new = row_of(network, layer, here[pair]), row_of(network, layer, relay)
+    for other in range(len(here)):
+        receiver = after[other]
+        signal = new[receiver] if other == pair else snr_of(network, layer, here[other], receiver)
+        change += _change(
+            network, walk, layer, other, signal, walk.heard[layer, other] - old[receiver] + new[receiver]
+        )
+    return change
+
+
+@inline
+def _change_by_swapping(network: Network, walk: _Walk, layer: int, one: int, two: int) -> float:
+    """The change in weighted shortfall if two pairs swap relays. Every node hears what it did before."""
+    change = 0.0
+    for pair, other in ((one, two), (two, one)):
+        relay = walk.stops[layer, other]
+        signal = snr_of(network, layer - 1, walk.stops[layer - 1, pair], relay)
+        change += _change(network, walk, layer - 1, pair, signal, walk.heard[layer - 1, other])
+        signal = snr_of(network, layer, relay, walk.stops[layer + 1, pair])
+        change += _change(network, walk, layer, pair, signal, walk.heard[layer, pair])
+    return change
+
+
+@inline
+def _change(network: Network, walk: _Walk, hop: int, pair: int, signal: float, heard: float) -> float:
+    shortfall = _shortfall(network, walk.needs[pair], signal, heard)
+    change: float = walk.weight[hop, pair] * (shortfall - walk.shortfall[hop, pair])
+    return change
+
+
+@inline
+def _shortfall(network: Network, need: float, signal: float, heard: float) -> float:
+    """0 for a link that has what it needs, rising to 1 for a missing one."""
+    wanted = need * (1 + max(0.0, heard - signal)) if network.interference else need
+    return 1 - signal / wanted if signal < wanted else 0.0
+
+
+@inline
+def _heard(network: Network, hop: int, transmitters: Ints, receiver: int) -> float:
+    heard = 0.0
+    for transmitter in transmitters:
+        heard += snr_of(network, hop, transmitter, receiver)
+    return heard
+
+
+@kernel
+def _refresh(network: Network, walk: _Walk, hop: int) -> None:
+    for pair in range(len(walk.needs)):
+        receiver = walk.stops[hop + 1, pair]
+        heard = walk.heard[hop, pair] = _heard(network, hop, walk.stops[hop], receiver)
+        signal = snr_of(network, hop, walk.stops[hop, pair], receiver)
+        walk.shortfall[hop, pair] = _shortfall(network, walk.needs[pair], signal, heard)

@@ -1,0 +1,67 @@
+"""Deciding one target margin: the cheap proofs first, then the search that suits the network."""
+
+from typing import NamedTuple
+
+from relayselect.arrays import Ints
+from relayselect.network import Network
+from relayselect.solvers.compiler import allocating
+from relayselect.solvers.meter import Meter, allowance, out_of_time
+from relayselect.solvers.search.branching import branch
+from relayselect.solvers.search.dive import new_dive
+from relayselect.solvers.search.flow import has_disjoint_paths
+from relayselect.solvers.search.journal import Journal, new_journal, start_over
+from relayselect.solvers.search.matching import Matcher, new_matcher
+from relayselect.solvers.search.meet import meet
+from relayselect.solvers.search.propagation import propagate
+from relayselect.solvers.search.scope import Scope, aim, anonymous, new_scope
+from relayselect.solvers.search.table import BYTES_PER_STATE, new_table
+from relayselect.solvers.search.verdict import REFUTED, UNDECIDED
+from relayselect.solvers.search.windows import some_window_is_shut
+
+ANY_LINK = 1e-200
+"""A target that every assignment without a missing link reaches, whatever the interference."""
+
+_LEAST_WORK_PER_STATE = 100
+
+
+class Prober(NamedTuple):
+    """What lasts from one target to the next."""
+
+    best_case: Network
+    scope: Scope
+    journal: Journal
+    matcher: Matcher
+    max_states: int
+    """How many states each of the two tables may hold."""
+
+
+@allocating
+def new_prober(best_case: Network, memory: int) -> Prober:
+    scope = new_scope(best_case)
+    journal = new_journal(scope)
+    listings = scope.allowed.size * (len(scope.needs) + 1)
+    fixed = 8 * (2 * best_case.snr.size + scope.links.size + 2 * journal.places.size + 2 * listings)
+    return Prober(
+        best_case, scope, journal, new_matcher(scope), max(1, (memory - fixed) // (2 * BYTES_PER_STATE))
+    )
+
+
+@allocating
+def probe(network: Network, prober: Prober, target: float, stops: Ints, effort: int, meter: Meter) -> int:
+    """Whether an assignment reaches the target. `stops` holds a hint, and then what was FOUND."""
+    scope, journal, matcher = prober.scope, prober.journal, prober.matcher
+    aim(scope, prober.best_case, target, meter)
+    start_over(journal)
+    if not propagate(scope, journal, matcher, meter) or not has_disjoint_paths(anonymous(scope), meter):
+        return REFUTED
+    if out_of_time(meter):
+        return UNDECIDED
+    if not network.interference or target <= ANY_LINK:
+        return branch(scope, journal, matcher, stops, meter, allowance(meter, effort))
+    capacity = min(prober.max_states, effort // _LEAST_WORK_PER_STATE)
+    dive, table = new_dive(network, scope, capacity), new_table(capacity)
+    verdict = meet(network, scope, journal, matcher, dive, table, stops, meter, allowance(meter, effort))
+    if verdict != UNDECIDED or out_of_time(meter):
+        return verdict
+    shut = some_window_is_shut(network, anonymous(scope), dive, meter, allowance(meter, effort // 2))
+    return REFUTED if shut else UNDECIDED
