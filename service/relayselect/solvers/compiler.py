@@ -48,8 +48,12 @@ def inline(function: Function) -> Function:
     return _internal(function, _nrt=False, forceinline=True)
 
 
-def view(function: Function) -> Function:
-    """Paste a function that returns part of an array into its callers; a `kernel` may not return one."""
+def pasted(function: Function) -> Function:
+    """Paste a function into its callers before they are compiled.
+
+    This is for two cases. A `kernel` may not return part of an array. And numba optimises every
+    callee again within each caller, so each level saved near the top shortens the first start.
+    """
     return _internal(function, inline="always")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from relayselect.arrays import Floats, Ints
 from relayselect.network import Network
-from relayselect.solvers.compiler import allocating, inline, kernel, view
+from relayselect.solvers.compiler import allocating, inline, kernel, pasted
 
 
 @inline
@@ -16,7 +16,7 @@ def snr_of(network: Network, hop: int, transmitter: int, receiver: int) -> float
     return snr
 
 
-@view
+@pasted
 def row_of(network: Network, hop: int, transmitter: int) -> Floats:
     """One transmitter's SNR at every receiver of its hop."""
     width = network.sizes[hop + 1]

@@ -1,124 +1,132 @@
 """The search with interference: dive from the sources while a front grows from the destinations.
 
-The front of a layer is every state there that can still reach the destinations. The dive succeeds
-when it hits the latest complete front, and the target is refuted when the dive runs out or a front
-is empty. The two sides get equal work, so whichever end is the tight one decides the matter.
+The dive succeeds when it hits the latest complete front. The target is refuted when the dive runs
+out or a front is empty. The two sides get equal work, so whichever end is tight decides the matter.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from relayselect.arrays import Ints
 from relayselect.network import Network
-from relayselect.solvers.compiler import allocating, kernel
-from relayselect.solvers.meter import Meter, out_of_time, spend, spent
+from relayselect.solvers.compiler import allocating, kernel, pasted
+from relayselect.solvers.meter import Meter, out_of_time, spent
 from relayselect.solvers.search.bitsets import add
-from relayselect.solvers.search.dive import Dive, descend, enter
+from relayselect.solvers.search.dive import DEPTH, HORIZON, START, Dive, enter, step
+from relayselect.solvers.search.front import END, LAYER, NEXT, Front, follow, grow
 from relayselect.solvers.search.journal import Journal, keep
 from relayselect.solvers.search.matching import Matcher
-from relayselect.solvers.search.neighbours import Listings, next_neighbour, open_predecessors
 from relayselect.solvers.search.propagation import propagate
 from relayselect.solvers.search.scope import Scope
-from relayselect.solvers.search.table import Table, count_of, empty, index_of, insert, is_full, read
+from relayselect.solvers.search.scout import mark_alive, rules_out
+from relayselect.solvers.search.table import empty, find, insert, is_full, read
 from relayselect.solvers.search.verdict import FOUND, REFUTED, UNDECIDED
 from relayselect.solvers.sinr import copy_stops
 
+_SORTIE = 20_000
 _TURN = 3_000  # work between changes of side
-_LAYER, _NEXT, _END, _OPEN = 0, 1, 2, 3
 
 
-class _Front(NamedTuple):
-    states: Table
-    """Every front so far, in order. A state's parent is its successor on a way to the destinations."""
-    place: Ints
-    """The _LAYER of the complete front, its _NEXT state to expand and its _END, and whether a listing is _OPEN."""
-    state: Ints
-    predecessor: Ints
-
-
-@allocating
+@pasted
 def meet(
     network: Network,
     scope: Scope,
+    sets: Scope,
     journal: Journal,
     matcher: Matcher,
     dive: Dive,
-    table: Table,
+    scout: Dive,
+    front: Front,
     stops: Ints,
     meter: Meter,
     until: int,
 ) -> int:
-    """Search a propagated scope, leaving what is FOUND in `stops`."""
-    num_pairs = stops.shape[1]
-    front = _Front(table, np.zeros(4, np.int64), np.arange(num_pairs), np.arange(num_pairs))
-    front.place[_LAYER], front.place[_END] = len(stops) - 1, 1
-    empty(table)
-    insert(table, len(stops) - 1, front.state, 0, meter)
-    empty(dive.visited)
+    """Search a propagated scope, whose anonymous form is `sets`. What is FOUND is left in `stops`."""
+    empty(scout.visited)
     copy_stops(stops, dive.path)
-    enter(network, scope, dive, 0, num_pairs, meter)
+    enter(network, scope, dive, dive.layers[START], stops.shape[1], meter)
     lead = 0  # how much more work the dive has had than the front
+    credit = np.full(1, until - spent(meter) if _few_sets(network) else -_SORTIE)
     while spent(meter) < until:
-        began, horizon = spent(meter), front.place[_LAYER]
-        if lead > 0 and horizon > 1 and not is_full(table):
-            complete = _grow(network, scope, dive.listings, front, meter, began + _TURN)
-            if complete and not _advance(scope, journal, matcher, front, meter):
+        began = spent(meter)
+        if dive.layers[HORIZON] != front.place[LAYER]:
+            dive.layers[HORIZON] = scout.layers[HORIZON] = front.place[LAYER]
+            _learn_from(front, scope, journal, scout, meter)
+            if not propagate(scope, journal, matcher, meter):
                 return REFUTED
+        elif lead > 0 and front.place[LAYER] > 1 and not is_full(front.states):
+            grow(network, scope, dive.listings, front, meter, began + _TURN)
             lead -= spent(meter) - began
-            continue
-        verdict = FOUND
-        while verdict == FOUND:
-            verdict = descend(network, scope, dive, 0, horizon, False, meter, began + _TURN)
-            index = index_of(table, horizon, dive.path[horizon]) if verdict == FOUND else -1
-            if index >= 0:
+        else:
+            verdict = _press_on(network, scope, sets, dive, scout, front, credit, meter, began + _TURN)
+            if verdict == FOUND:
                 copy_stops(dive.path, stops)
-                for layer in range(horizon, len(stops)):
-                    index = read(table, index, stops[layer])
-                return FOUND
-        if verdict == REFUTED:
-            return REFUTED
-        lead += spent(meter) - began
+                follow(front, find(front.states, front.place[LAYER], stops[front.place[LAYER]]), stops)
+            if verdict != UNDECIDED:
+                return verdict
+            lead += spent(meter) - began
     return UNDECIDED
 
 
 @kernel
-def _grow(
-    network: Network, scope: Scope, listings: Listings, front: _Front, meter: Meter, until: int
-) -> bool:
-    """Add to the front of the layer before. True once it is complete, which it never is in a full table."""
-    place, hop, slot = front.place, front.place[_LAYER] - 1, len(network.sizes) - 1
-    while place[_NEXT] < place[_END]:
-        if not place[_OPEN]:
-            read(front.states, place[_NEXT], front.state)
-            open_predecessors(scope, listings, slot, hop, front.state)
-            spend(meter, 3 * len(front.state) * network.sizes[hop])
-            place[_OPEN] = True
-        verdict = next_neighbour(
-            network, scope, listings, slot, hop, front.state, False, front.predecessor, meter, until
-        )
-        if verdict == FOUND:
-            insert(front.states, hop, front.predecessor, place[_NEXT], meter)
-        elif verdict == REFUTED:
-            place[_NEXT], place[_OPEN] = place[_NEXT] + 1, False
-        if verdict == UNDECIDED or is_full(front.states):
-            return False
-    return True
+def _few_sets(network: Network) -> bool:
+    """Whether the widest layer has far fewer sets than a set has orders, so that scouting is nearly free."""
+    sets, orders, widest = 1.0, 1.0, max(network.sizes)
+    for count in range(len(network.thresholds)):
+        sets, orders = sets * (widest - count) / (count + 1), orders * (count + 1)
+    return 4 * sets < orders
 
 
 @allocating
-def _advance(scope: Scope, journal: Journal, matcher: Matcher, front: _Front, meter: Meter) -> bool:
-    """Move on to the front just completed, and strike the nodes that none of its states use."""
-    front.place[_LAYER], front.place[_END] = front.place[_LAYER] - 1, count_of(front.states)
-    layer, used = front.place[_LAYER], np.zeros_like(scope.allowed[0])
-    for index in range(front.place[_NEXT], front.place[_END]):
+def _learn_from(front: Front, scope: Scope, journal: Journal, scout: Dive, meter: Meter) -> None:
+    """Strike the nodes that no state of a newly complete front uses, and tell the scout its sets."""
+    layer, used = front.place[LAYER], np.zeros(scope.allowed.shape[1:], np.uint64)
+    for index in range(front.place[NEXT], front.place[END]):
         read(front.states, index, front.state)
         for pair in range(len(used)):
             add(used[pair], front.state[pair])
-        spend(meter, 2 * len(used))
+        mark_alive(scout, layer, front.state, meter)
         if out_of_time(meter):
-            return True
+            return
     for pair in range(used.shape[0]):
         for word in range(used.shape[1]):
             keep(scope, journal, layer, pair, word, used[pair, word])
-    return propagate(scope, journal, matcher, meter)
+
+
+@kernel
+def _press_on(
+    network: Network,
+    scope: Scope,
+    sets: Scope,
+    dive: Dive,
+    scout: Dive,
+    front: Front,
+    credit: Ints,
+    meter: Meter,
+    until: int,
+) -> int:
+    """Continue the dive, skipping the states that the scout rules out.
+
+    The scout saves a factor of up to N! on some networks and nothing on others. So it lives on
+    `credit`, a share of the dive's work, and earns more by each state that it rules out.
+    """
+    horizon = dive.layers[HORIZON]
+    while True:
+        began = spent(meter)
+        if dive.layers[DEPTH] >= horizon:  # the front has moved up past a state on the path
+            dive.layers[DEPTH] = horizon - 1
+        else:
+            verdict = step(network, scope, dive, meter, until)
+            if verdict != FOUND:
+                return verdict
+        layer = dive.layers[DEPTH] + 1
+        state = dive.path[layer]
+        if layer == horizon:
+            if find(front.states, horizon, state) >= 0:
+                return FOUND
+        else:
+            asked = spent(meter)
+            hopeless = rules_out(network, sets, scout, layer, state, meter, asked + (credit[0] > 0) * _SORTIE)
+            credit[0] -= 3 * (spent(meter) - asked) - 100 * hopeless
+            if not hopeless and insert(dive.visited, layer, state, layer, meter):
+                enter(network, scope, dive, layer, len(state), meter)
+        credit[0] += spent(meter) - began

@@ -10,7 +10,7 @@ import numpy as np
 
 from relayselect.arrays import Ints, Masks
 from relayselect.network import Network
-from relayselect.solvers.compiler import allocating, inline, kernel, view
+from relayselect.solvers.compiler import allocating, inline, kernel, pasted
 from relayselect.solvers.meter import Meter, spend, spent
 from relayselect.solvers.search.bitsets import add, after, clear, discard, first, has, pop_pair, size_of
 from relayselect.solvers.search.hop_models import (
@@ -80,7 +80,7 @@ def open_predecessors(scope: Scope, listings: Listings, slot: int, hop: int, sta
             node = after(scope.allowed[hop, pair], node)
 
 
-@view
+@pasted
 def _open(listings: Listings, slot: int) -> Masks:
     frame = listings.top[slot] = slot * (listings.options.shape[1] + 1)
     listings.frames[frame, _PAIR], listings.frames[frame, _SETTLED] = _UNEXAMINED, 0

@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 from relayselect.arrays import Ints
 from relayselect.network import Network
-from relayselect.solvers.compiler import allocating
+from relayselect.solvers.compiler import allocating, pasted
 from relayselect.solvers.meter import Meter, allowance, out_of_time
 from relayselect.solvers.search.branching import branch
 from relayselect.solvers.search.dive import new_dive
 from relayselect.solvers.search.flow import has_disjoint_paths
+from relayselect.solvers.search.front import new_front
 from relayselect.solvers.search.journal import Journal, new_journal, start_over
 from relayselect.solvers.search.matching import Matcher, new_matcher
 from relayselect.solvers.search.meet import meet
 from relayselect.solvers.search.propagation import propagate
 from relayselect.solvers.search.scope import Scope, aim, anonymous, new_scope
-from relayselect.solvers.search.table import BYTES_PER_STATE, new_table
+from relayselect.solvers.search.table import BYTES_PER_STATE
 from relayselect.solvers.search.verdict import REFUTED, UNDECIDED
 from relayselect.solvers.search.windows import some_window_is_shut
 
@@ -32,7 +33,7 @@ class Prober(NamedTuple):
     journal: Journal
     matcher: Matcher
     max_states: int
-    """How many states each of the two tables may hold."""
+    """How many states each of the three tables may hold."""
 
 
 @allocating
@@ -40,14 +41,14 @@ def new_prober(best_case: Network, memory: int) -> Prober:
     scope = new_scope(best_case)
     journal = new_journal(scope)
     listings = scope.allowed.size * (len(scope.needs) + 1)
-    fixed = 8 * (2 * best_case.snr.size + scope.links.size + 2 * journal.places.size + 2 * listings)
+    fixed = 8 * (2 * best_case.snr.size + scope.links.size + 2 * journal.places.size + 4 * listings)
     return Prober(
-        best_case, scope, journal, new_matcher(scope), max(1, (memory - fixed) // (2 * BYTES_PER_STATE))
+        best_case, scope, journal, new_matcher(scope), max(0, (memory - fixed) // (3 * BYTES_PER_STATE))
     )
 
 
-@allocating
-def probe(network: Network, prober: Prober, target: float, stops: Ints, effort: int, meter: Meter) -> int:
+@pasted
+def probe(network: Network, prober: Prober, target: float, stops: Ints, effort: int, is_hard: bool, meter: Meter) -> int:
     """Whether an assignment reaches the target. `stops` holds a hint, and then what was FOUND."""
     scope, journal, matcher = prober.scope, prober.journal, prober.matcher
     aim(scope, prober.best_case, target, meter)
@@ -58,10 +59,9 @@ def probe(network: Network, prober: Prober, target: float, stops: Ints, effort: 
         return UNDECIDED
     if not network.interference or target <= ANY_LINK:
         return branch(scope, journal, matcher, stops, meter, allowance(meter, effort))
-    capacity = min(prober.max_states, effort // _LEAST_WORK_PER_STATE)
-    dive, table = new_dive(network, scope, capacity), new_table(capacity)
-    verdict = meet(network, scope, journal, matcher, dive, table, stops, meter, allowance(meter, effort))
-    if verdict != UNDECIDED or out_of_time(meter):
-        return verdict
-    shut = some_window_is_shut(network, anonymous(scope), dive, meter, allowance(meter, effort // 2))
-    return REFUTED if shut else UNDECIDED
+    capacity = 2 + min(prober.max_states, effort // _LEAST_WORK_PER_STATE)
+    sets, scout = anonymous(scope), new_dive(network, scope, capacity)
+    if is_hard and some_window_is_shut(network, sets, scout, meter, allowance(meter, effort // 3)):
+        return REFUTED
+    dive, front = new_dive(network, scope, capacity), new_front(network, capacity, meter)
+    return meet(network, scope, sets, journal, matcher, dive, scout, front, stops, meter, allowance(meter, effort))

@@ -6,7 +6,7 @@ import numpy as np
 
 from relayselect.arrays import Floats, Ints, Masks
 from relayselect.network import Network
-from relayselect.solvers.compiler import allocating, inline, kernel, view
+from relayselect.solvers.compiler import allocating, inline, kernel, pasted
 from relayselect.solvers.meter import Meter, out_of_time, spend
 from relayselect.solvers.search.bitsets import NONE, add, clear, unite, words_for
 from relayselect.solvers.sinr import row_of
@@ -47,7 +47,7 @@ def new_scope(network: Network) -> Scope:
     )
 
 
-@view
+@pasted
 def links_of(scope: Scope, pair: int, layer: int, node: int) -> Masks:
     links: Masks = scope.links[scope.kinds[pair], scope.first_node[layer] + node]
     return links

@@ -1,4 +1,4 @@
-"""A hash set of states that keeps them in the order they came, each with the index of a parent."""
+"""A hash set of states that keeps them in the order they came, each with a number noted on it."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ class Table(NamedTuple):
 
     counts: Ints
     rows: Ints
-    """Per state, its nodes at a byte each (_LOW, _HIGH), and parent << 16 | layer (_LINK)."""
+    """Per state, its nodes at a byte each (_LOW, _HIGH), and note << 16 | layer (_LINK)."""
     slots: NDArray[np.int32]
     """Indices into `rows`, or -1; open addressing, at most half full."""
 
@@ -31,7 +31,9 @@ def new_table(capacity: int) -> Table:
     slots = _FIRST_SLOTS
     while slots < 2 * capacity:
         slots *= 2
-    return Table(np.zeros(2, np.int64), np.empty((capacity, 3), np.int64), np.empty(slots, np.int32))
+    table = Table(np.zeros(2, np.int64), np.empty((capacity, 3), np.int64), np.empty(slots, np.int32))
+    empty(table)
+    return table
 
 
 @kernel
@@ -53,26 +55,30 @@ def is_full(table: Table) -> bool:
 
 
 @inline
-def index_of(table: Table, layer: int, state: Ints) -> int:
+def find(table: Table, layer: int, state: Ints) -> int:
     """Where the state is, or -1."""
     low, high = _pack(state)
     return int(table.slots[_slot_for(table, layer, low, high)])
 
 
+@inline
+def note_of(table: Table, index: int) -> int:
+    note: int = table.rows[index, _LINK] >> 16
+    return note
+
+
 @kernel
-def insert(table: Table, layer: int, state: Ints, parent: int, meter: Meter) -> bool:
-    """Whether the state was not there yet. A full table says so too, but does not keep it."""
+def insert(table: Table, layer: int, state: Ints, note: int, meter: Meter) -> bool:
+    """Add a state or replace its note, and say whether it is new. A full table keeps no new state."""
     low, high = _pack(state)
     slot, index = _slot_for(table, layer, low, high), count_of(table)
     spend(meter, 40)
     if table.slots[slot] >= 0:
+        table.rows[table.slots[slot], _LINK] = note << 16 | layer
         return False
     if not is_full(table):
-        table.rows[index, _LOW], table.rows[index, _HIGH], table.rows[index, _LINK] = (
-            low,
-            high,
-            parent << 16 | layer,
-        )
+        row = table.rows[index]
+        row[_LOW], row[_HIGH], row[_LINK] = low, high, note << 16 | layer
         table.slots[slot], table.counts[_COUNT] = index, index + 1
         if 2 * (index + 1) > table.counts[_SLOTS_IN_USE]:
             _double(table, meter)
@@ -80,12 +86,9 @@ def insert(table: Table, layer: int, state: Ints, parent: int, meter: Meter) -> 
 
 
 @kernel
-def read(table: Table, index: int, state: Ints) -> int:
-    """Unpack a state and return its parent's index."""
+def read(table: Table, index: int, state: Ints) -> None:
     for pair in range(len(state)):
         state[pair] = table.rows[index, pair >> 3] >> 8 * (pair & 7) & 255
-    parent: int = table.rows[index, _LINK] >> 16
-    return parent
 
 
 @inline
