@@ -11,10 +11,11 @@ class Deadline:
     Kernels read `cell` while they run, which is how a solve is cut short from outside.
     """
 
-    __slots__ = ("cell", "limit_ms")
+    __slots__ = ("_part", "cell", "limit_ms")
 
     def __init__(self, limit_ms: float, start_ns: int | None = None) -> None:
         start_ns = time.perf_counter_ns() if start_ns is None else start_ns
+        self._part: Deadline | None = None
         self.limit_ms = limit_ms
         self.cell = np.array([start_ns + int(limit_ms * 1e6)], dtype=np.int64)
 
@@ -28,3 +29,11 @@ class Deadline:
     def bring_forward(self, seconds_from_now: float = 0.0) -> None:
         """End no later than this many seconds from now."""
         self.cell[0] = min(int(self.cell[0]), time.perf_counter_ns() + int(seconds_from_now * 1e9))
+        if self._part is not None:
+            self._part.bring_forward(seconds_from_now)
+
+    def part(self, limit_ms: float, start_ns: int | None = None) -> "Deadline":
+        """A deadline for the next piece of this work. It never ends later than the whole."""
+        part = self._part = Deadline(limit_ms, start_ns)
+        part.bring_forward(self.remaining_s())
+        return part

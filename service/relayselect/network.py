@@ -5,6 +5,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from relayselect.arrays import Floats, Ints
 
@@ -46,9 +47,21 @@ def network_of(
 ) -> Network:
     """Copy validated SNR matrices and linear thresholds into a `Network`."""
     snr = np.concatenate(hops, axis=None, dtype=np.float64)
-    sizes = np.array([len(thresholds), *(hop.shape[1] for hop in hops)], dtype=np.int64)
-    offsets = np.array([0, *accumulate(hop.size for hop in hops)], dtype=np.int64)
-    thresholds = np.array(thresholds, dtype=np.float64)
-    for array in (snr, sizes, offsets, thresholds):
+    sizes = [len(thresholds), *(hop.shape[1] for hop in hops)]
+    return flat_network(snr, sizes, thresholds, interference, power_control)
+
+
+def flat_network(
+    snr: Floats, sizes: Sequence[int], thresholds: ArrayLike, interference: bool, power_control: bool
+) -> Network:
+    """Wrap validated SNRs that already lie end to end, without a copy."""
+    offsets = [0, *accumulate(rows * columns for rows, columns in pairwise(sizes))]
+    arrays = (
+        snr.view(),
+        np.array(sizes, np.int64),
+        np.array(offsets, np.int64),
+        np.array(thresholds, np.float64),
+    )
+    for array in arrays:
         array.setflags(write=False)
-    return Network(snr, sizes, offsets, thresholds, interference, power_control)
+    return Network(*arrays, interference, power_control)

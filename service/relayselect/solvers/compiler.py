@@ -84,9 +84,10 @@ def cache_folder() -> Path | None:
 
 def _fingerprint() -> str:
     here = Path(__file__).parent
-    digest = hashlib.sha256(f"{here} {sys.version} {numba.__version__}".encode())
+    digest = hashlib.sha256(f"{here} {sys.version} {numba.__version__} {numba.config.BOUNDSCHECK}".encode())
     for path in [here.parent / "network.py", *sorted(here.rglob("*.py"))]:
-        digest.update(path.read_bytes())
+        if path.name != "dispatch.py":  # the one file here that is never compiled
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 

@@ -22,6 +22,12 @@ def sinr_table(network: Network, stops: Ints, power_scale: Floats) -> Floats:
 
 
 @entry
+def best_margin(network: Network, stops: Ints) -> float:
+    """The assignment's margin, at the best powers if the network has power control."""
+    return margin_of(network, stops, new_system(stops.shape[1]))
+
+
+@entry
 def least_powers(network: Network, stops: Ints) -> Floats:
     """(N, L) least fractions of full power that give every hop the assignment's best margin."""
     num_pairs, num_hops, thresholds = stops.shape[1], stops.shape[0] - 1, network.thresholds

@@ -15,7 +15,14 @@ from relayselect.solvers.power import margin_of, new_system
 from relayselect.solvers.search.bounds import best_case, end_bound
 from relayselect.solvers.search.polish import polish
 from relayselect.solvers.search.probe import ANY_LINK, new_prober, probe
-from relayselect.solvers.search.schedule import CLIMB, EFFORT, PHASE, SETBACKS, TOLERANCE, new_schedule, next_probe, record
+from relayselect.solvers.search.schedule import (
+    SETBACKS,
+    TOLERANCE,
+    new_schedule,
+    next_probe,
+    polishing_due,
+    record,
+)
 from relayselect.solvers.search.verdict import FOUND, REFUTED
 from relayselect.solvers.sinr import copy_stops, full_power_margin
 
@@ -57,6 +64,7 @@ def _close_gap(network: Network, best: Ints, aims: Aims, meter: Meter) -> tuple[
     while low < high and margin < aims.enough and spent(meter) < until:
         target, effort = next_probe(schedule, low, min(high, aims.enough))
         copy_stops(best, found)
+        began = spent(meter)
         verdict = probe(network, prober, target, found, effort, schedule.counts[SETBACKS] > 0, meter)
         if verdict == FOUND:
             copy_stops(found, best)
@@ -64,8 +72,9 @@ def _close_gap(network: Network, best: Ints, aims: Aims, meter: Meter) -> tuple[
         elif verdict == REFUTED:
             high = target
         record(schedule, target, verdict, min(high, aims.enough))
-        if schedule.counts[PHASE] == CLIMB and margin > 0 and not network.power_control:
-            polish(network, best, schedule.counts[SETBACKS], meter, allowance(meter, schedule.counts[EFFORT]))
+        work = polishing_due(schedule, verdict, spent(meter) - began)
+        if work and not network.power_control:
+            polish(network, best, high, schedule.counts[SETBACKS], meter, allowance(meter, work))
         margin = margin_of(network, best, system)
         low = max(low, margin * (1 + TOLERANCE))
     return max(margin, high * (1 + TOLERANCE)), low >= high or margin >= aims.enough

@@ -45,7 +45,9 @@ def grow(network: Network, scope: Scope, listings: Listings, front: Front, meter
             open_predecessors(scope, listings, slot, hop, front.state)
             spend(meter, 3 * len(front.state) * network.sizes[hop])
             place[_OPEN] = True
-        verdict = next_neighbour(network, scope, listings, slot, hop, front.state, False, front.predecessor, meter, until)
+        verdict = next_neighbour(
+            network, scope, listings, slot, hop, front.state, False, front.predecessor, meter, until
+        )
         if verdict == FOUND:
             insert(front.states, hop, front.predecessor, place[NEXT], meter)
         elif verdict == REFUTED:

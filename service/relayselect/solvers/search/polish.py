@@ -15,8 +15,10 @@ from relayselect.solvers.compiler import allocating, inline, kernel
 from relayselect.solvers.meter import Meter, spend, spent
 from relayselect.solvers.sinr import copy_stops, full_power_margin, row_of, snr_of
 
-_AMBITION = 1.03
-_FORGETTING = 0.7
+_AMBITION = 1.02
+_CLOSE_ENOUGH = 1 + 1e-6
+_WEIGHT_GROWTH = 1.3
+_FORGETTING = 0.8
 
 
 class _Walk(NamedTuple):
@@ -33,8 +35,8 @@ class _Walk(NamedTuple):
 
 
 @allocating
-def polish(network: Network, best: Ints, seed: int, meter: Meter, until: int) -> None:
-    """Improve `best` in place, which must have a margin above zero."""
+def polish(network: Network, best: Ints, bound: float, seed: int, meter: Meter, until: int) -> None:
+    """Improve `best` in place. `bound` is above the margin of any assignment."""
     shape = (len(best) - 1, best.shape[1])
     user = np.full((len(best), network.sizes.max()), -1)
     walk = _Walk(best.copy(), user, np.empty(shape[1]), np.empty(shape), np.empty(shape), np.ones(shape))
@@ -42,18 +44,18 @@ def polish(network: Network, best: Ints, seed: int, meter: Meter, until: int) ->
         for pair in range(shape[1]):
             user[layer, best[layer, pair]] = pair
     margin, link, stuck = full_power_margin(network, best), -1, 0
-    while spent(meter) < until:
+    while 0 < margin * _CLOSE_ENOUGH < bound and spent(meter) < until:
         if link < 0:
             reached = full_power_margin(network, walk.stops)
             if reached > margin:
                 margin = reached
                 copy_stops(walk.stops, best)
-            _aim(network, walk, margin * _AMBITION, meter)
+            _aim(network, walk, margin * min(_AMBITION, (bound / margin) ** 0.3), meter)
         elif not _repair(network, walk, link // shape[1], link % shape[1], meter):
-            walk.weight[link // shape[1], link % shape[1]] += 1
+            walk.weight[link // shape[1], link % shape[1]] *= _WEIGHT_GROWTH
             stuck += 1
-            if stuck % (4 * walk.weight.size) == 0:
-                _forget(walk.weight)
+            if stuck % (1 + min(walk.weight.size // 2, 200)) == 0:
+                _forget(walk.weight, meter)
         seed = (seed * 48271 + 1) % 2147483647
         link = _next_short_link(walk.shortfall, seed % walk.weight.size, meter)
 
@@ -68,10 +70,11 @@ def _aim(network: Network, walk: _Walk, target: float, meter: Meter) -> None:
 
 
 @kernel
-def _forget(weight: Floats) -> None:
+def _forget(weight: Floats, meter: Meter) -> None:
+    spend(meter, 15 * weight.size)
     for hop in range(weight.shape[0]):
         for pair in range(weight.shape[1]):
-            weight[hop, pair] = 1 + (weight[hop, pair] - 1) * _FORGETTING
+            weight[hop, pair] = weight[hop, pair] ** _FORGETTING
 
 
 @kernel
@@ -155,9 +158,9 @@ def _change(network: Network, walk: _Walk, hop: int, pair: int, signal: float, h
 
 @inline
 def _shortfall(network: Network, need: float, signal: float, heard: float) -> float:
-    """0 for a link that has what it needs, rising to 1 for a missing one."""
+    """0 for a link that has what it needs. Falling short at all costs 2, and how far adds up to 1."""
     wanted = need * (1 + max(0.0, heard - signal)) if network.interference else need
-    return 1 - signal / wanted if signal < wanted else 0.0
+    return 3 - signal / wanted if signal < wanted else 0.0
 
 
 @inline

@@ -48,7 +48,9 @@ def new_prober(best_case: Network, memory: int) -> Prober:
 
 
 @pasted
-def probe(network: Network, prober: Prober, target: float, stops: Ints, effort: int, is_hard: bool, meter: Meter) -> int:
+def probe(
+    network: Network, prober: Prober, target: float, stops: Ints, effort: int, is_hard: bool, meter: Meter
+) -> int:
     """Whether an assignment reaches the target. `stops` holds a hint, and then what was FOUND."""
     scope, journal, matcher = prober.scope, prober.journal, prober.matcher
     aim(scope, prober.best_case, target, meter)
@@ -64,4 +66,6 @@ def probe(network: Network, prober: Prober, target: float, stops: Ints, effort: 
     if is_hard and some_window_is_shut(network, sets, scout, meter, allowance(meter, effort // 3)):
         return REFUTED
     dive, front = new_dive(network, scope, capacity), new_front(network, capacity, meter)
-    return meet(network, scope, sets, journal, matcher, dive, scout, front, stops, meter, allowance(meter, effort))
+    return meet(
+        network, scope, sets, journal, matcher, dive, scout, front, stops, meter, allowance(meter, effort)
+    )

@@ -18,8 +18,8 @@ from relayselect.solvers.search.verdict import FOUND, UNDECIDED
 TOLERANCE = 1e-12
 """Margins that differ by less than this fraction count as equal. Rounding errors stay far below it."""
 
-_UNDER_THE_CLIFF, _BISECT, _LOCATE_THE_CLIFF, CLIMB = 0, 1, 2, 3
-PHASE, _STEPS, EFFORT, SETBACKS = 0, 1, 2, 3
+_UNDER_THE_CLIFF, _BISECT, _LOCATE_THE_CLIFF, _CLIMB = 0, 1, 2, 3
+_PHASE, _STEPS, _EFFORT, SETBACKS = 0, 1, 2, 3
 
 _NARROW_GAP = 1.04
 _CLIFF_PRECISION = 1.0002
@@ -29,7 +29,7 @@ _EFFORT_GROWTH = 3
 
 class Schedule(NamedTuple):
     counts: Ints
-    """The PHASE, the _STEPS taken in it, this round's EFFORT, and how many probes were SETBACKS."""
+    """The _PHASE, the _STEPS taken in it, this round's _EFFORT, and how many probes were SETBACKS."""
     undecided: Floats
     """(1,) the highest target that was left undecided."""
 
@@ -37,7 +37,7 @@ class Schedule(NamedTuple):
 @allocating
 def new_schedule(effort: int) -> Schedule:
     schedule = Schedule(np.zeros(4, np.int64), np.full(1, np.inf))
-    schedule.counts[EFFORT] = effort
+    schedule.counts[_EFFORT] = effort
     return schedule
 
 
@@ -45,14 +45,14 @@ def new_schedule(effort: int) -> Schedule:
 def next_probe(schedule: Schedule, low: float, high: float) -> tuple[float, int]:
     """A target in [low, high), and the effort to give it."""
     counts, top = schedule.counts, high * (1 - 0.75 * TOLERANCE)
-    target, effort = min(schedule.undecided[0], top), counts[EFFORT]
-    if counts[PHASE] == _BISECT:
+    target, effort = min(schedule.undecided[0], top), counts[_EFFORT]
+    if counts[_PHASE] == _BISECT:
         # In a narrow gap the best so far is likely the optimum, so every other probe tries to prove that.
         prove = high < low * _NARROW_GAP and counts[_STEPS] % 2 == 0
         target = low if prove or low == ANY_LINK else np.sqrt(low) * np.sqrt(high)
-    elif counts[PHASE] == _LOCATE_THE_CLIFF:
-        target, effort = np.sqrt(target) * np.sqrt(high), effort // 8
-    elif counts[PHASE] == CLIMB:
+    elif counts[_PHASE] == _LOCATE_THE_CLIFF:
+        target, effort = np.sqrt(target) * np.sqrt(high), effort // 6
+    elif counts[_PHASE] == _CLIMB:
         target, effort = low if low == ANY_LINK else low * (high / low) ** 0.3, effort // 3
     return max(low, min(target, top)), effort
 
@@ -60,17 +60,26 @@ def next_probe(schedule: Schedule, low: float, high: float) -> tuple[float, int]
 @kernel
 def record(schedule: Schedule, target: float, verdict: int, high: float) -> None:
     """Move on, given a probe's verdict and the gap that it left."""
-    counts, phase = schedule.counts, schedule.counts[PHASE]
+    counts, phase = schedule.counts, schedule.counts[_PHASE]
     counts[_STEPS] += 1
     counts[SETBACKS] += verdict == UNDECIDED
-    if phase == CLIMB:
-        counts[EFFORT] *= _EFFORT_GROWTH
+    if phase == _CLIMB:
+        counts[_EFFORT] *= _EFFORT_GROWTH
         phase = _UNDER_THE_CLIFF
     elif verdict == UNDECIDED:
         schedule.undecided[0], phase = target, _LOCATE_THE_CLIFF
     elif verdict == FOUND or phase == _UNDER_THE_CLIFF:
         phase = _BISECT
-    if phase != counts[PHASE]:
+    if phase != counts[_PHASE]:
         counts[_STEPS] = 0
     located = counts[_STEPS] == _CLIFF_STEPS or high < schedule.undecided[0] * _CLIFF_PRECISION
-    counts[PHASE] = CLIMB if phase == _LOCATE_THE_CLIFF and located else phase
+    counts[_PHASE] = _CLIMB if phase == _LOCATE_THE_CLIFF and located else phase
+
+
+@kernel
+def polishing_due(schedule: Schedule, verdict: int, probe_work: int) -> int:
+    """The work that local search gets now: a full effort once a round, and a little after a costly find."""
+    if schedule.counts[_PHASE] == _CLIMB:
+        effort: int = schedule.counts[_EFFORT]
+        return effort
+    return probe_work // 8 if verdict == FOUND and schedule.counts[SETBACKS] else 0

@@ -1,0 +1,126 @@
+"""Putting the application together."""
+
+import asyncio
+import signal
+import sys
+import threading
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager
+from functools import partial
+from types import FrameType
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi.routing import APIRoute
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CONTENT_TYPE_LATEST
+from starlette.exceptions import HTTPException
+
+from relayselect import __version__
+from relayselect.api import openapi
+from relayselect.api.endpoints import ENDPOINTS, Endpoint
+from relayselect.api.handler import Handler
+from relayselect.api.metrics import Metrics
+from relayselect.api.observe import Observe
+from relayselect.api.problems import explain_http_error, problem_response
+from relayselect.errors import failure
+from relayselect.settings import Settings
+from relayselect.solvers.dispatch import load_kernels
+
+_GIL_TURN_S = 0.0005
+"""How long the event loop may wait for a thread that is parsing. Python's default is ten times this."""
+
+
+class _RawRoute(APIRoute):
+    """A route whose function takes the request and returns the response, with nothing in between."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self.endpoint
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    settings, metrics = settings or Settings.from_environment(), Metrics()
+    handler = Handler(settings, metrics)
+    app = FastAPIOffline(
+        title="relayselect",
+        version=__version__,
+        description=openapi.DESCRIPTION,
+        redoc_url=None,
+        lifespan=partial(_lifespan, handler, settings),
+        exception_handlers={HTTPException: explain_http_error},
+        swagger_ui_parameters={"validatorUrl": None, "displayRequestDuration": True},
+    )
+    app.add_middleware(Observe, metrics=metrics)
+    for endpoint in ENDPOINTS:
+        _add_endpoint(app, handler, endpoint)
+    _add_operations(app, handler, metrics)
+    inferred = app.openapi
+
+    def completed() -> dict[str, Any]:
+        document = inferred()
+        openapi.complete(document)
+        return document
+
+    app.openapi = completed  # type: ignore[method-assign]
+    return app
+
+
+def _add_endpoint(app: FastAPI, handler: Handler, endpoint: Endpoint) -> None:
+    async def post(request: Request) -> Response:
+        return await handler.handle(endpoint, request)
+
+    app.router.add_api_route(
+        endpoint.path, post, route_class_override=_RawRoute, **openapi.route_options(endpoint)
+    )
+
+
+def _add_operations(app: FastAPI, handler: Handler, metrics: Metrics) -> None:
+    get = partial(app.get, tags=["Operations"])
+
+    @get("/healthz", operation_id="healthz", summary="Whether the process is alive")
+    async def healthz() -> dict[str, str]:
+        return {"status": "ok"}
+
+    @get(
+        "/readyz",
+        operation_id="readyz",
+        summary="Whether the kernels are loaded and requests are welcome",
+        response_model=dict[str, str],
+        responses=openapi.problem_responses({503: "The service is shutting down."}),
+    )
+    async def readyz() -> Response | dict[str, str]:
+        if handler.pool.is_draining:
+            return problem_response(failure(503, "The service is shutting down."))
+        return {"status": "ready"}
+
+    @get("/metrics", operation_id="metrics", summary="Prometheus metrics", response_class=PlainTextResponse)
+    def prometheus() -> Response:
+        return Response(metrics.render(), media_type=CONTENT_TYPE_LATEST)
+
+    @app.get("/", include_in_schema=False)
+    async def index() -> Response:
+        return RedirectResponse("docs")
+
+
+@asynccontextmanager
+async def _lifespan(handler: Handler, settings: Settings, _: FastAPI) -> AsyncIterator[None]:
+    load_kernels()
+    sys.setswitchinterval(_GIL_TURN_S)
+    if threading.current_thread() is threading.main_thread():
+        _drain_on(signal.SIGTERM, handler, settings.shutdown_grace_s)
+        _drain_on(signal.SIGINT, handler, 0)
+    yield
+    handler.pool.close()
+
+
+def _drain_on(number: signal.Signals, handler: Handler, grace_s: float) -> None:
+    """uvicorn waits for open requests before it tells the application anything, so listen in."""
+    loop, uvicorn_handler = asyncio.get_running_loop(), signal.getsignal(number)
+
+    def on_signal(received: int, frame: FrameType | None) -> None:
+        loop.call_soon_threadsafe(handler.drain, grace_s)
+        if callable(uvicorn_handler):
+            uvicorn_handler(received, frame)
+
+    signal.signal(number, on_signal)

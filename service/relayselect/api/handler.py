@@ -1,0 +1,88 @@
+"""The path of a POST request: key, body, worker pool, answer."""
+
+import asyncio
+import hmac
+
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+
+from relayselect.api.endpoints import Endpoint
+from relayselect.api.metrics import Metrics
+from relayselect.api.observe import LOG_FIELDS
+from relayselect.api.pool import Pool
+from relayselect.api.problems import problem_response
+from relayselect.api.ticket import Ticket, selections_in
+from relayselect.api.uploads import Uploads
+from relayselect.errors import RelaySelectError, failure
+from relayselect.intake.document import SMALL_BODY_BYTES, parse_document
+from relayselect.schemas.responses import Selection
+from relayselect.settings import Settings
+
+_CALLER_LEFT = 499  # nginx's code; it reaches only the log and the metrics
+_WATCH_AFTER_S = 0.02
+
+
+class Handler:
+    def __init__(self, settings: Settings, metrics: Metrics) -> None:
+        self._settings, self._metrics = settings, metrics
+        self._key = settings.api_key and settings.api_key.get_secret_value().encode()
+        self._uploads = Uploads(settings.upload_timeout_s)
+        self.pool = Pool(settings, metrics.queue_depth)
+
+    async def handle(self, endpoint: Endpoint, request: Request) -> Response:
+        try:
+            self._check_key(request)
+            body = await self._uploads.receive(request)
+            try:
+                ticket = await self._answer(endpoint, request, body)
+            finally:
+                self._uploads.release(len(body))
+        except RelaySelectError as error:
+            return problem_response(error)
+        except ClientDisconnect:
+            return Response(status_code=_CALLER_LEFT)
+        for selection in selections_in(ticket.answer):
+            self._metrics.count_selection(selection)
+        if isinstance(answer := ticket.answer, Selection):
+            request.scope[LOG_FIELDS].update(
+                algorithm=answer.algorithm, status=answer.status, solve_time_ms=round(answer.solve_time_ms, 3)
+            )
+        return Response(ticket.content, media_type="application/json")
+
+    def drain(self, grace_s: float) -> None:
+        self.pool.drain(grace_s)
+        self._uploads.drain(grace_s)
+
+    def _check_key(self, request: Request) -> None:
+        if not self._key:
+            return
+        scheme, _, token = request.headers.get("authorization", "").partition(" ")
+        offered = request.headers.get("x-api-key") or (token if scheme.lower() == "bearer" else "")
+        if not hmac.compare_digest(offered.encode("latin-1"), self._key):
+            raise failure(401, "The API key is missing or wrong. Send it in the X-API-Key header.")
+
+    async def _answer(self, endpoint: Endpoint, request: Request, body: bytes) -> Ticket:
+        settings = self._settings
+        ticket = Ticket(
+            lambda: endpoint.prepare(parse_document(body, endpoint.max_values), settings),
+            settings.max_time_limit_ms,
+        )
+        # Most requests are answered before it is worth a task to watch their connection.
+        watchers: list[asyncio.Task[None]] = []
+        timer = asyncio.get_running_loop().call_later(
+            _WATCH_AFTER_S, lambda: watchers.append(asyncio.create_task(_cut_short_if_left(request, ticket)))
+        )
+        try:
+            await self.pool.serve(ticket, is_small=len(body) <= SMALL_BODY_BYTES)
+        finally:
+            timer.cancel()
+            caller_left = any(not watcher.cancel() for watcher in watchers)
+        if caller_left:
+            raise ClientDisconnect
+        return ticket
+
+
+async def _cut_short_if_left(request: Request, ticket: Ticket) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
+    ticket.cut_short()

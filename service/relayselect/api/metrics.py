@@ -1,0 +1,63 @@
+"""Prometheus metrics."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest, multiprocess
+
+from relayselect.schemas.responses import Selection
+
+SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+"""The variable that makes prometheus_client keep its values where sibling processes can add them up."""
+
+_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        registry = self._registry = CollectorRegistry()
+        requests = Counter("relayselect_requests", "Requests answered.", ["route", "code"], registry=registry)
+        request_seconds = Histogram(
+            "relayselect_request_seconds", "Time to answer.", ["route"], buckets=_SECONDS, registry=registry
+        )
+        solves = Counter("relayselect_solves", "Selections made.", ["algorithm", "status"], registry=registry)
+        solve_seconds = Histogram(
+            "relayselect_solve_seconds", "Time to solve.", ["algorithm"], buckets=_SECONDS, registry=registry
+        )
+        self._outages = Counter("relayselect_outages", "Selections that are in outage.", registry=registry)
+        self.queue_depth = Gauge(
+            "relayselect_queue_depth",
+            "Requests waiting for a thread.",
+            multiprocess_mode="livesum",
+            registry=registry,
+        )
+        self._requests, self._request_seconds = cache(requests.labels), cache(request_seconds.labels)
+        self._solves, self._solve_seconds = cache(solves.labels), cache(solve_seconds.labels)
+
+    def count_request(self, route: str, code: int, seconds: float) -> None:
+        self._requests(route, code).inc()
+        self._request_seconds(route).observe(seconds)
+
+    def count_selection(self, selection: Selection) -> None:
+        self._solves(selection.algorithm, selection.status).inc()
+        self._solve_seconds(selection.algorithm).observe(selection.solve_time_ms / 1e3)
+        if selection.outage:
+            self._outages.inc()
+
+    def render(self) -> bytes:
+        if SHARED_FOLDER not in os.environ:
+            return generate_latest(self._registry)
+        _forget_dead_processes(Path(os.environ[SHARED_FOLDER]))
+        registry = CollectorRegistry()
+        multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+        return generate_latest(registry)
+
+
+def _forget_dead_processes(folder: Path) -> None:
+    """The queue of a process that crashed would otherwise be counted for ever."""
+    for path in folder.glob("gauge_live*.db") if os.name == "posix" else ():
+        try:
+            os.kill(int(path.stem.rpartition("_")[2]), 0)
+        except ProcessLookupError:
+            path.unlink(missing_ok=True)

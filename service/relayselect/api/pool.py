@@ -1,0 +1,111 @@
+"""Admission to the worker threads: a bounded queue, in which small requests never wait for long ones."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from prometheus_client import Gauge
+
+from relayselect.api.ticket import Ticket
+from relayselect.errors import RelaySelectError, failure
+from relayselect.settings import Settings
+
+Result = TypeVar("Result")
+
+
+def overloaded() -> RelaySelectError:
+    return failure(503, "The service is at capacity. Try again shortly, or give it more workers or replicas.")
+
+
+class _Lane:
+    """Threads with a bounded queue in front."""
+
+    def __init__(self, name: str, threads: int, queue_size: int, queue_depth: Gauge) -> None:
+        self._executor = ThreadPoolExecutor(threads, thread_name_prefix=name)
+        self._threads, self._capacity, self._queue_depth = threads, threads + queue_size, queue_depth
+        self._load = 0
+
+    async def run(self, work: Callable[[], Result]) -> Result:
+        if self._load >= self._capacity:
+            raise overloaded()
+        self._load += 1
+        if self._load > self._threads:
+            self._queue_depth.inc()
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._executor, work)
+        finally:
+            if self._load > self._threads:
+                self._queue_depth.dec()
+            self._load -= 1
+
+    def close(self) -> None:
+        self._executor.shutdown(cancel_futures=True)
+
+
+class Pool:
+    """A small request goes straight to a free worker. If there is none, it gets a brief try in the
+    express lane, which settles most. A large body is first read in the bulk lane. What is left
+    queues for a worker, and if its time runs out there, it gets the best answer at hand.
+    """
+
+    def __init__(self, settings: Settings, queue_depth: Gauge) -> None:
+        self._workers = _Lane("worker", settings.workers, 0, queue_depth)
+        self._express = _Lane("express", 1, settings.queue_size, queue_depth)
+        self._bulk = _Lane("bulk", 1, settings.queue_size, queue_depth)
+        self._free_workers = asyncio.Semaphore(settings.workers)
+        self._queue_size, self._queue_depth, self._waiting = settings.queue_size, queue_depth, 0
+        self._tickets: set[Ticket] = set()
+        self._closing_at: float | None = None
+
+    @property
+    def is_draining(self) -> bool:
+        return self._closing_at is not None
+
+    async def serve(self, ticket: Ticket, is_small: bool) -> None:
+        """Leave the answer in the ticket, or raise its error."""
+        self._tickets.add(ticket)
+        if self._closing_at is not None:
+            ticket.cut_short(self._closing_at - asyncio.get_running_loop().time())
+        try:
+            if not is_small:
+                await self._bulk.run(ticket.read)
+            elif self._free_workers.locked() and await self._express.run(ticket.try_briefly):
+                return
+            if await self._take_worker(ticket):
+                try:
+                    await self._workers.run(ticket.solve)
+                finally:
+                    self._free_workers.release()
+            elif ticket.answer is None:
+                await self._bulk.run(ticket.solve)
+        finally:
+            self._tickets.remove(ticket)
+
+    async def _take_worker(self, ticket: Ticket) -> bool:
+        """False if the ticket's time runs out first."""
+        if not self._free_workers.locked():
+            return await self._free_workers.acquire()
+        if self._waiting >= self._queue_size:
+            raise overloaded()
+        self._waiting += 1
+        try:
+            with self._queue_depth.track_inprogress():
+                async with asyncio.timeout(ticket.deadline.remaining_s()) as ticket.queue_timeout:
+                    return await self._free_workers.acquire()
+        except TimeoutError:
+            return False
+        finally:
+            ticket.queue_timeout = None
+            self._waiting -= 1
+
+    def drain(self, grace_s: float) -> None:
+        """Have every request, present or to come, answered within this time."""
+        self._closing_at = asyncio.get_running_loop().time() + grace_s
+        for ticket in self._tickets:
+            ticket.cut_short(grace_s)
+
+    def close(self) -> None:
+        self.drain(0)
+        for lane in (self._workers, self._express, self._bulk):
+            lane.close()

@@ -1,0 +1,64 @@
+"""Running the application under uvicorn."""
+
+import logging.config
+import os
+import socket
+import tempfile
+
+import uvicorn
+
+from relayselect.api.logs import log_config, logger
+from relayselect.api.metrics import SHARED_FOLDER
+from relayselect.api.protocol import TimedProtocol
+from relayselect.errors import failure
+from relayselect.settings import Settings, unknown_variables
+from relayselect.solvers.dispatch import FIRST_START_NOTICE, kernels_are_cached, load_kernels
+
+_KEEP_ALIVE_S = 75  # longer than a proxy's or a client's, so that they close first and lose no request
+
+
+def serve(settings: Settings) -> None:
+    """The port opens only once the kernels are loaded, so no request pays for that."""
+    logging.config.dictConfig(log_config(settings.log_level))
+    for warning in unknown_variables():
+        logger.warning(warning)
+    _check_address(settings.host, settings.port)
+    if not kernels_are_cached():
+        logger.warning(FIRST_START_NOTICE)
+    load_kernels()
+    if settings.processes == 1:
+        _run(settings)
+        return
+    with tempfile.TemporaryDirectory(prefix="relayselect-metrics-") as folder:
+        os.environ[SHARED_FOLDER] = folder
+        _run(settings)
+
+
+def _check_address(host: str, port: int) -> None:
+    """Fail now rather than after a minute of compiling."""
+    try:
+        family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        socket.create_server(address, family=family).close()
+    except OSError as error:
+        raise failure(
+            500, f"Cannot listen on {host}:{port}: {error}. Choose another --host or --port."
+        ) from None
+
+
+def _run(settings: Settings) -> None:
+    uvicorn.run(
+        "relayselect.api.app:create_app",
+        factory=True,
+        host=settings.host,
+        port=settings.port,
+        workers=settings.processes,
+        http=TimedProtocol,
+        ws="none",
+        log_config=log_config(settings.log_level),
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        timeout_keep_alive=_KEEP_ALIVE_S,
+        timeout_graceful_shutdown=int(settings.shutdown_grace_s) + 4,
+        timeout_worker_healthcheck=30,
+    )

@@ -1,0 +1,72 @@
+"""Receiving request bodies within limits of size, time and total memory."""
+
+import asyncio
+
+from starlette.requests import ClientDisconnect, Request
+
+from relayselect.api.pool import overloaded
+from relayselect.errors import RelaySelectError, failure
+from relayselect.intake.document import SMALL_BODY_BYTES
+from relayselect.limits import MAX_BODY_BYTES
+
+_MAX_HELD_BYTES = 4 * MAX_BODY_BYTES
+
+
+class Uploads:
+    """Counts the bytes of all requests in flight. Only large ones are refused on that count."""
+
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._held_bytes = 0
+        self._in_progress: set[asyncio.Timeout] = set()
+
+    async def receive(self, request: Request) -> bytes:
+        """The whole body. Call `release` with its length once the request is answered."""
+        declared = request.headers.get("content-length", "")
+        if declared.isdecimal() and int(declared) > MAX_BODY_BYTES:
+            raise _too_large(f"is {int(declared):,} bytes")
+        chunks: list[bytes] = []
+        size, more = 0, True
+        timeout = asyncio.timeout(self._timeout_s)
+        try:
+            async with timeout:
+                self._in_progress.add(timeout)
+                while more:
+                    message = await request.receive()
+                    if message["type"] == "http.disconnect":
+                        raise ClientDisconnect
+                    chunk, more = message.get("body", b""), message.get("more_body", False)
+                    chunks.append(chunk)
+                    size, self._held_bytes = size + len(chunk), self._held_bytes + len(chunk)
+                    if size > MAX_BODY_BYTES:
+                        raise _too_large("is larger than allowed")
+                    if size > SMALL_BODY_BYTES and self._held_bytes > _MAX_HELD_BYTES:
+                        raise overloaded()
+        except BaseException as error:
+            self.release(size)
+            if isinstance(error, TimeoutError):
+                raise failure(
+                    408, "The body did not arrive in time. Send it again, without pauses."
+                ) from None
+            raise
+        finally:
+            self._in_progress.discard(timeout)
+        return b"".join(chunks)
+
+    def release(self, size: int) -> None:
+        self._held_bytes -= size
+
+    def drain(self, grace_s: float) -> None:
+        """Give the uploads in progress only this much longer."""
+        latest = asyncio.get_running_loop().time() + grace_s
+        for timeout in self._in_progress:
+            if not timeout.expired():
+                timeout.reschedule(min(latest, timeout.when() or latest))
+
+
+def _too_large(size: str) -> RelaySelectError:
+    return failure(
+        413,
+        f"The body {size}; the limit is {MAX_BODY_BYTES:,} bytes ({MAX_BODY_BYTES >> 20} MiB). "
+        "Send fewer digits, or split a batch.",
+    )

@@ -1,0 +1,129 @@
+"""The best routes through layers that share nodes, using each node at most once.
+
+The layered solvers ignore that rule, so their optimum is a bound. When it uses a node twice, the
+problem splits in two: the node is kept for one of those layers alone, or that layer loses it.
+"""
+
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from relayselect.arrays import Ints
+from relayselect.network import Network, network_of
+from relayselect.routing.graph import Graph, Layers
+from relayselect.schemas.terms import Algorithm
+from relayselect.solvers.dispatch import Outcome, Task, solve
+from relayselect.solvers.measure import best_margin
+from relayselect.solvers.search.schedule import TOLERANCE
+
+
+class _Branch(NamedTuple):
+    offered: list[Ints]
+    """Per relay layer, the positions in it that are still on offer."""
+    bound: float
+
+
+class OnceEach:
+    """A branch and bound that can be continued. `stops` always holds legal routes through `network`."""
+
+    def __init__(self, graph: Graph, layers: Layers, staff: list[list[int]], algorithm: Algorithm) -> None:
+        self.layers, self._algorithm, self._num_nodes = layers, algorithm, len(graph.names)
+        self.network = graph.layered(layers)
+        self._ends = np.arange(len(graph.sources))
+        positions = [
+            np.flatnonzero(np.isin(layer, nodes)) for layer, nodes in zip(layers, staff, strict=True)
+        ]
+        self.stops: Ints = np.array([self._ends, *positions, self._ends], np.int64)
+        self.margin = best_margin(self.network, self.stops)
+        self._open = [_Branch([np.arange(len(layer)) for layer in layers], graph.margin_bound())]
+        self._is_solved = False
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether nothing is left that could beat `margin` and reach the floor of the last task."""
+        return not self._open
+
+    @property
+    def bound(self) -> float:
+        """No routes beat both this and that floor."""
+        return max([self.margin, *(branch.bound for branch in self._open)])
+
+    def advance(self, task: Task, num_solves: int) -> None:
+        """Work on until settled, out of solves, or a solve runs out of patience. Floors may only rise."""
+        for turn in range(num_solves):
+            floor = max(task.floor, self.margin * (1 + 2 * TOLERANCE))
+            self._open = [b for b in self._open if b.bound >= floor * (1 - TOLERANCE) and b.bound > 0]
+            if not self._open or (self._is_solved and task.deadline.passed()):
+                return
+            offered, bound = self._open.pop()
+            (stops, found_bound, status), margin = self._solve(
+                offered, task._replace(floor=floor, enough=bound)
+            )
+            clash = self._clash(stops)
+            if clash and turn == 0 and margin > self.margin:
+                self._untangle(offered, stops, task._replace(enough=bound))
+            if status == "time_limit":
+                self._open.append(_Branch(offered, min(bound, found_bound or bound)))
+                return
+            if clash and status == "optimal":
+                self._split(offered, *clash, margin)
+
+    def _solve(self, offered: list[Ints], task: Task) -> tuple[Outcome, float]:
+        """Solve with these nodes on offer, and keep the routes if they are legal and the best so far."""
+        kept = [self._ends, *offered, self._ends]
+        outcome = solve(self._restricted(kept), self._algorithm, task)
+        stops = np.array([nodes[state] for nodes, state in zip(kept, outcome.stops, strict=True)], np.int64)
+        margin, self._is_solved = best_margin(self.network, stops), True
+        if margin > self.margin and not self._clash(stops):
+            self.stops, self.margin = stops, margin
+        return outcome._replace(stops=stops), margin
+
+    def _restricted(self, kept: list[Ints]) -> Network:
+        whole = self.network
+        hops = [
+            hop[rows][:, columns] for hop, (rows, columns) in zip(whole.hops(), pairwise(kept), strict=True)
+        ]
+        return network_of(hops, whole.thresholds, whole.interference, whole.power_control)
+
+    def _uses(self, stops: Ints) -> list[tuple[int, int]]:
+        """Each (node, relay layer) in use, from the middle outward: the end layers have least choice."""
+        uses = [
+            (node, index)
+            for index, layer in enumerate(self.layers)
+            for node in layer[stops[index + 1]].tolist()
+        ]
+        return sorted(uses, key=lambda use: abs(2 * use[1] + 1 - len(self.layers)))
+
+    def _clash(self, stops: Ints) -> tuple[int, int] | None:
+        """The node that is used most often and the outermost of its layers, if any is used twice."""
+        uses = self._uses(stops)
+        for node, count in Counter(node for node, _ in uses).most_common(1):
+            if count > 1:
+                return node, dict(uses)[node]
+        return None
+
+    def _split(self, offered: list[Ints], node: int, layer: int, bound: float) -> None:
+        without = list(offered)
+        without[layer] = offered[layer][self.layers[layer][offered[layer]] != node]
+        children = without, self._reserve(offered, {node: layer})
+        self._open += [_Branch(child, bound) for child in children if self._has_enough(child)]
+
+    def _untangle(self, offered: list[Ints], stops: Ints, task: Task) -> None:
+        """Reach good legal routes in a few solves, by reserving every node in use for one layer at once."""
+        while self._clash(stops):
+            offered = self._reserve(offered, dict(self._uses(stops)))
+            if not self._has_enough(offered) or task.deadline.passed():
+                return
+            stops = self._solve(offered, task)[0].stops
+
+    def _reserve(self, offered: list[Ints], homes: dict[int, int]) -> list[Ints]:
+        """Withdraw each of these nodes from every layer but its home."""
+        home = np.full(self._num_nodes, -1)
+        home[list(homes)] = list(homes.values())
+        found = [home[layer[positions]] for layer, positions in zip(self.layers, offered, strict=True)]
+        return [offered[index][(at < 0) | (at == index)] for index, at in enumerate(found)]
+
+    def _has_enough(self, offered: list[Ints]) -> bool:
+        return all(len(positions) >= len(self._ends) for positions in offered)

@@ -1,0 +1,1 @@
+"""The wire format, shared by the server, the client and the plain Python calls."""

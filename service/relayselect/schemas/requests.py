@@ -1,0 +1,132 @@
+"""Requests.
+
+Pydantic checks the single values. The bulky fields are marked `SkipValidation` and read by
+`relayselect.intake`, which is quicker, stops at the first few faults, and can explain a shape.
+"""
+
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SkipValidation
+
+from relayselect import limits
+from relayselect.schemas.terms import Algorithm, algorithm_spelling
+
+
+def _not_a_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("Expected a number, not a boolean")
+    return value
+
+
+def _node_name(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+_NUMERIC = BeforeValidator(_not_a_boolean)
+Watts = Annotated[float, Field(ge=1e-30, le=1e30), _NUMERIC]
+Dbm = Annotated[float, Field(ge=-limits.MAX_LEVEL_DB, le=limits.MAX_LEVEL_DB), _NUMERIC]
+HopCount = Annotated[int, Field(ge=1, le=limits.MAX_HOPS), _NUMERIC]
+NodeName = Annotated[str, Field(min_length=1), BeforeValidator(_node_name, json_schema_input_type=str | int)]
+Matrices = SkipValidation[list[list[list[float | None]]] | None]
+Thresholds = SkipValidation[float | list[float] | None]
+
+
+class Request(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", allow_inf_nan=False)
+
+
+class RadioFields(Request):
+    thresholds: Thresholds = None
+    """SINR that a pair needs, linear: one for all pairs or a list of N. Give this or `thresholds_db`."""
+    thresholds_db: Thresholds = None
+    """SINR that a pair needs in dB: one for all pairs or a list of N."""
+    num_pairs: Annotated[int, Field(ge=1, le=limits.MAX_PAIRS), _NUMERIC] | None = None
+    """The number of pairs N. Optional; it is checked against the network."""
+    tx_power_w: Watts | None = None
+    """Transmit power of every node in watts. Give both powers, or neither: then the gains are SNRs."""
+    tx_power_dbm: Dbm | None = None
+    """Transmit power of every node in dBm."""
+    noise_power_w: Watts | None = None
+    """Noise power at every receiver in watts."""
+    noise_power_dbm: Dbm | None = None
+    """Noise power at every receiver in dBm."""
+    interference: bool = True
+    """Whether the N transmitters of a hop interfere. False means orthogonal channels."""
+
+
+class MatrixFields(Request):
+    gains: Matrices = None
+    """Linear power gains |h|^2 as `[hop][transmitter][receiver]`, shaped N x M1, M1 x M2, ..., M(L-1) x N.
+    `null` is no link. Give this or `gains_db`."""
+    gains_db: Matrices = None
+    """The same in dB. `null` or `-Infinity` is no link."""
+
+
+class SolverFields(Request):
+    algorithm: Annotated[Algorithm, BeforeValidator(algorithm_spelling)] = "optimal"
+    """`optimal`, `trellis` and `exhaustive` are exact. The others are the published baselines."""
+    time_limit_ms: Annotated[float, Field(gt=0), _NUMERIC] = limits.DEFAULT_TIME_LIMIT_MS
+    """Milliseconds until the answer is due, queueing included. The server caps it, at 60000 by default."""
+    power_control: bool = False
+    """Whether to choose transmit powers too. The transmit power is then each node's maximum."""
+
+
+class SelectRequest(SolverFields, RadioFields, MatrixFields):
+    """A layered network, and how to solve it."""
+
+
+class EvaluateRequest(RadioFields, MatrixFields):
+    """A layered network, and the relays in use."""
+
+    relays: SkipValidation[list[list[int]]]
+    """`relays[i][l]` is the index of pair i's relay in relay layer l."""
+    power_scale: SkipValidation[list[list[float]] | None] = None
+    """`power_scale[i][hop]` is the fraction of full power in use, from 0 to 1. The default is 1."""
+
+
+class BatchRequest(Request):
+    """Independent select requests."""
+
+    requests: SkipValidation[list[SelectRequest]]
+    """Up to 1000. An invalid one does not fail the rest."""
+
+
+class Link(Request):
+    """What one node hears of another."""
+
+    tx: NodeName
+    """The transmitting node. An integer means its decimal string."""
+    rx: NodeName
+    """The receiving node."""
+    gain: SkipValidation[float | None] = None
+    """Linear power gain |h|^2. Give this or `gain_db`."""
+    gain_db: SkipValidation[float | None] = None
+    """Power gain in dB. `null` is no link."""
+
+
+class Pair(Request):
+    """A source and its destination."""
+
+    source: NodeName
+    """The node that sends."""
+    destination: NodeName
+    """The node that it sends to."""
+
+
+class GraphFields(Request):
+    links: SkipValidation[list[Link]]
+    """Directed links. An absent link carries nothing."""
+    pairs: SkipValidation[list[Pair]]
+    """Up to 16 pairs. All take the same number of hops."""
+    symmetric: bool = False
+    """Whether a link given one way holds both ways."""
+    layers: SkipValidation[list[list[str | int]] | None] = None
+    """The candidate relays of each layer. Without it, any node that is no endpoint may relay, once."""
+    num_hops: HopCount | None = None
+    """The exact number of hops."""
+    max_hops: HopCount = limits.DEFAULT_MAX_HOPS
+    """With neither `layers` nor `num_hops`: the fewest hops up to this that avoid outage, else the best margin."""
+
+
+class RouteRequest(SolverFields, RadioFields, GraphFields):
+    """A table of links between named nodes, the pairs to connect, and how to solve it."""

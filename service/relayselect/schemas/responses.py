@@ -1,0 +1,105 @@
+"""Answers. The same classes come back from the client and from the plain Python calls."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from relayselect.schemas.problem import Problem
+from relayselect.schemas.terms import Algorithm, Status
+
+
+class _Response(BaseModel):
+    # Unknown fields are ignored, so that this client can read a later server.
+    model_config = ConfigDict(use_attribute_docstrings=True, extra="ignore")
+
+
+class Bottleneck(_Response):
+    """The link with the smallest margin."""
+
+    pair: int
+    """Index of the pair, from 0."""
+    hop: int
+    """Index of the hop, from 0."""
+    sinr: float
+    """Its SINR, linear."""
+    sinr_db: float | None
+    """Its SINR in dB; null for zero."""
+
+
+class PairReport(_Response):
+    """How one pair fares."""
+
+    sinr_db: float | None
+    """SINR of its worst hop in dB; null for zero."""
+    margin_db: float | None
+    """That SINR over its threshold in dB; null for zero."""
+    hop_sinr_db: list[float | None]
+    """SINR of each hop in dB; null for zero."""
+
+
+class Evaluation(_Response):
+    """The margins of one assignment of relays."""
+
+    outage: bool
+    """Whether some pair misses its threshold, that is, `margin` is below 1."""
+    margin: float
+    """The smallest SINR / threshold of any pair, linear."""
+    margin_db: float | None
+    """`margin` in dB; null for zero."""
+    bottleneck: Bottleneck
+    """Where `margin` occurs."""
+    pairs: list[PairReport]
+    """One report per pair."""
+
+
+class Selection(Evaluation):
+    """The chosen relays and their margins."""
+
+    status: Status
+    """`optimal` is proved, `time_limit` is the best found in time, `heuristic` is from a baseline."""
+    algorithm: Algorithm
+    """The algorithm that chose."""
+    relays: list[list[int]]
+    """`relays[i][l]` is the index of pair i's relay in relay layer l."""
+    margin_bound: float | None
+    """No assignment has a larger margin than this, linear; null from a baseline."""
+    margin_bound_db: float | None
+    """`margin_bound` in dB; null for zero or from a baseline."""
+    power_scale: list[list[float]] | None
+    """`power_scale[i][hop]` is the fraction of full power to send with; null without power control."""
+    solve_time_ms: float
+    """Milliseconds from validated arrays to the assignment, set-up included."""
+
+
+class Routing(Selection):
+    """A selection over named nodes."""
+
+    routes: list[list[str]]
+    """`routes[i]` names pair i's nodes from source to destination."""
+    layers: list[list[str]]
+    """The candidate relays of each layer, which `relays` indexes."""
+
+
+class Admission(_Response):
+    """The pairs to serve, and their relays."""
+
+    status: Status
+    """`optimal` if it is proved that no set is larger, and that none as large has a better margin."""
+    admitted: list[int]
+    """Ascending indices of the pairs that meet their thresholds while the others stay silent."""
+    selection: Selection | None
+    """Their relays, with rows and `bottleneck.pair` in the order of `admitted`; null if there are none."""
+
+
+class BatchResult(_Response):
+    """The answer to one request of a batch: either a selection or an error."""
+
+    selection: Selection | None = Field(default=None, exclude_if=lambda value: value is None)
+    """Present if the request was valid."""
+    error: Problem | None = Field(default=None, exclude_if=lambda value: value is None)
+    """Present if it was not. Pointers are relative to that request."""
+
+
+class BatchResponse(_Response):
+    """The answers to a batch."""
+
+    results: list[BatchResult]
+    """One per request, in order."""

@@ -1,0 +1,13 @@
+"""The closed vocabularies of the API."""
+
+from typing import Literal, get_args
+
+Algorithm = Literal["optimal", "trellis", "exhaustive", "drs", "greedy", "hop_greedy"]
+ALGORITHMS: tuple[Algorithm, ...] = get_args(Algorithm)
+
+Status = Literal["optimal", "time_limit", "heuristic"]
+
+
+def algorithm_spelling(name: object) -> object:
+    """Fold the ways of writing a name, such as Hop-Greedy, into the one in `Algorithm`."""
+    return name.strip().lower().replace("-", "_").replace(" ", "_") if isinstance(name, str) else name
