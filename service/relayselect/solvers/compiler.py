@@ -44,7 +44,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a few-line `kernel` into each of its callers."""
+    """Compile a `kernel` into its callers, because passing its arrays would cost as much as running it."""
     return _internal(function, _nrt=False, forceinline=True)
 
 

@@ -91,6 +91,6 @@ def _first_from(relays: Masks, word: int, rest: np.uint64) -> int:
 
 
 @inline
-def pop_pair(pairs: int) -> tuple[int, int]:
-    """The lowest pair of a set of pairs, and the rest of the set."""
-    return lowest_one(pairs), pairs & (pairs - 1)
+def pop_lowest(members: int) -> tuple[int, int]:
+    """The lowest member of a set that is held in an integer, and the rest of the set."""
+    return lowest_one(members), members & (members - 1)

@@ -7,7 +7,7 @@ every layer is an assignment that reaches the target.
 import numpy as np
 
 from relayselect.arrays import Ints
-from relayselect.solvers.compiler import allocating, kernel
+from relayselect.solvers.compiler import allocating, inline, kernel
 from relayselect.solvers.meter import Meter, spend, spent
 from relayselect.solvers.search.bitsets import NONE, bit, first, has, size_of
 from relayselect.solvers.search.journal import ENTRIES, Journal, keep, undo
@@ -51,7 +51,7 @@ def branch(scope: Scope, journal: Journal, matcher: Matcher, stops: Ints, meter:
     return UNDECIDED
 
 
-@kernel
+@inline
 def _most_urgent_pair(scope: Scope, journal: Journal, layer: int) -> tuple[int, float]:
     """The open choice with the most blame per relay left, and that ratio; (-1, 0) if none is open."""
     chosen, urgency = -1, 0.0
@@ -62,7 +62,7 @@ def _most_urgent_pair(scope: Scope, journal: Journal, layer: int) -> tuple[int, 
     return chosen, urgency
 
 
-@kernel
+@inline
 def _most_urgent_layer(scope: Scope, journal: Journal) -> int:
     chosen, urgency = -1, 0.0
     for layer in range(len(journal.urgency)):

@@ -23,6 +23,7 @@ from relayselect.solvers.search.schedule import (
     polishing_due,
     record,
 )
+from relayselect.solvers.search.set_bound import set_bound
 from relayselect.solvers.search.verdict import FOUND, REFUTED
 from relayselect.solvers.sinr import copy_stops, full_power_margin
 
@@ -61,6 +62,8 @@ def _close_gap(network: Network, best: Ints, aims: Aims, meter: Meter) -> tuple[
     margin = margin_of(network, best, system)
     low = max(margin * (1 + TOLERANCE), aims.floor * (1 - TOLERANCE), ANY_LINK)
     high = (margin if len(best) == 2 else end_bound(prober.best_case)) * (1 + TOLERANCE / 2)
+    if low < high:
+        high = min(high, set_bound(network, margin) * (1 + TOLERANCE / 2))
     while low < high and margin < aims.enough and spent(meter) < until:
         target, effort = next_probe(schedule, low, min(high, aims.enough))
         copy_stops(best, found)

@@ -11,10 +11,10 @@ import numpy as np
 
 from relayselect.arrays import Floats, Ints, Masks
 from relayselect.network import Network
-from relayselect.solvers.compiler import allocating, kernel
+from relayselect.solvers.compiler import allocating, inline, kernel
 from relayselect.solvers.meter import Meter, spend
 from relayselect.solvers.power import new_system, solve_powers
-from relayselect.solvers.search.bitsets import NONE, after, discard, first, pop_pair
+from relayselect.solvers.search.bitsets import NONE, after, discard, first, pop_lowest
 from relayselect.solvers.sinr import row_of
 
 
@@ -33,7 +33,7 @@ def new_workspace(network: Network) -> Workspace:
     return Workspace(floats, new_system(num_pairs), np.empty((2, num_pairs), np.int64))
 
 
-@kernel
+@inline
 def narrow_receivers(
     network: Network, needs: Floats, hop: int, transmitters: Ints, options: Masks, floats: Floats
 ) -> bool:
@@ -133,7 +133,7 @@ def narrow_with_power_control(
     transmitters, receivers = (known, chosen) if forward else (chosen, known)
     link_needs, count, pairs = workspace.floats[0], 0, settled
     while pairs:
-        pair, pairs = pop_pair(pairs)
+        pair, pairs = pop_lowest(pairs)
         known[count], chosen[count], link_needs[count] = state[pair], first(options[pair]), needs[pair]
         count += 1
     if count == len(state):

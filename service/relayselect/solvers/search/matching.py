@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.arrays import Ints, Masks
-from relayselect.solvers.compiler import allocating, kernel
+from relayselect.solvers.compiler import allocating, inline
 from relayselect.solvers.intrinsics import lowest_one
-from relayselect.solvers.search.bitsets import add, bit, clear, has, pop_pair
+from relayselect.solvers.search.bitsets import add, bit, clear, has, pop_lowest
 from relayselect.solvers.search.journal import Journal, keep
 from relayselect.solvers.search.scope import Scope
 
@@ -28,7 +28,7 @@ def new_matcher(scope: Scope) -> Matcher:
     )
 
 
-@kernel
+@inline
 def prune_layer(scope: Scope, journal: Journal, matcher: Matcher, layer: int) -> bool:
     """Strike each relay that a pair has in no complete matching. False if there is no matching."""
     allowed, matched = scope.allowed[layer], matcher.matched[layer]
@@ -43,19 +43,19 @@ def prune_layer(scope: Scope, journal: Journal, matcher: Matcher, layer: int) ->
             crowded = _augment(allowed, matched, matcher.taken, matcher.by_pair, pair)
             if crowded:
                 while crowded:
-                    culprit, crowded = pop_pair(crowded)
+                    culprit, crowded = pop_lowest(crowded)
                     journal.blame[layer, culprit] += 1
                 return False
     _strike_unmatchable(scope, journal, matcher, layer)
     return True
 
 
-@kernel
+@inline
 def _augment(allowed: Masks, matched: Ints, taken: Masks, displaced_by: Ints, newcomer: int) -> int:
     """Match one more pair and return 0, or return a set of pairs with too few relays between them."""
     seen = waiting = 1 << newcomer
     while waiting:
-        pair, waiting = pop_pair(waiting)
+        pair, waiting = pop_lowest(waiting)
         relay = _free_relay(allowed[pair], taken)
         if relay >= 0:
             add(taken, relay)
@@ -72,7 +72,7 @@ def _augment(allowed: Masks, matched: Ints, taken: Masks, displaced_by: Ints, ne
     return seen
 
 
-@kernel
+@inline
 def _free_relay(relays: Masks, taken: Masks) -> int:
     for word in range(len(relays)):
         if relays[word] & ~taken[word]:
@@ -81,7 +81,7 @@ def _free_relay(relays: Masks, taken: Masks) -> int:
     return -1
 
 
-@kernel
+@inline
 def _strike_unmatchable(scope: Scope, journal: Journal, matcher: Matcher, layer: int) -> None:
     """Régin's rule. A pair can take another's relay only if that one can move on in turn, through
     a chain of moves that ends at a free relay or at the relay that the first pair left."""
@@ -103,5 +103,5 @@ def _strike_unmatchable(scope: Scope, journal: Journal, matcher: Matcher, layer:
         if not displaces[holder] & has_free:
             relay, barred = matched[holder], ~displaces[holder] & ((1 << num_pairs) - 1)
             while barred:
-                pair, barred = pop_pair(barred)
+                pair, barred = pop_lowest(barred)
                 keep(scope, journal, layer, pair, relay >> 6, ~bit(relay))

@@ -12,7 +12,7 @@ from relayselect.arrays import Ints, Masks
 from relayselect.network import Network
 from relayselect.solvers.compiler import allocating, inline, kernel, pasted
 from relayselect.solvers.meter import Meter, spend, spent
-from relayselect.solvers.search.bitsets import add, after, clear, discard, first, has, pop_pair, size_of
+from relayselect.solvers.search.bitsets import add, after, clear, discard, first, has, pop_lowest, size_of
 from relayselect.solvers.search.hop_models import (
     Workspace,
     narrow_receivers,
@@ -143,7 +143,7 @@ def _keep_distinct(options: Masks, settled: int) -> int:
     everyone = (1 << len(options)) - 1
     waiting = everyone & ~settled
     while waiting:
-        pair, waiting = pop_pair(waiting)
+        pair, waiting = pop_lowest(waiting)
         size = size_of(options[pair])
         if size == 0:
             return -1
@@ -151,7 +151,7 @@ def _keep_distinct(options: Masks, settled: int) -> int:
             node, settled = first(options[pair]), settled | 1 << pair
             waiting = others = everyone & ~settled
             while others:
-                other, others = pop_pair(others)
+                other, others = pop_lowest(others)
                 discard(options[other], node)
     return settled
 
@@ -185,7 +185,7 @@ def _narrow(
 def _fewest_options(options: Masks, settled: int) -> int:
     chosen, fewest, waiting = -1, 1 << 30, ((1 << len(options)) - 1) & ~settled
     while waiting:
-        pair, waiting = pop_pair(waiting)
+        pair, waiting = pop_lowest(waiting)
         size = size_of(options[pair])
         if size < fewest:
             chosen, fewest = pair, size

@@ -5,7 +5,7 @@ import numpy as np
 from relayselect.solvers.compiler import inline, kernel
 from relayselect.solvers.intrinsics import lowest_one
 from relayselect.solvers.meter import Meter, out_of_time, spend
-from relayselect.solvers.search.bitsets import NONE, ONE, after, first, overlap, pop_pair
+from relayselect.solvers.search.bitsets import NONE, ONE, after, first, overlap, pop_lowest
 from relayselect.solvers.search.journal import QUEUED, Journal, keep
 from relayselect.solvers.search.matching import Matcher, prune_layer
 from relayselect.solvers.search.scope import Scope
@@ -25,7 +25,7 @@ def propagate(scope: Scope, journal: Journal, matcher: Matcher, meter: Meter) ->
         if not matchable:
             return False
         while pairs:
-            pair, pairs = pop_pair(pairs)
+            pair, pairs = pop_lowest(pairs)
             if layer < last_layer and not _prune_receivers(scope, journal, layer, pair, meter):
                 return False
             if layer > 0 and not _prune_transmitters(scope, journal, layer - 1, pair, meter):
@@ -33,7 +33,7 @@ def propagate(scope: Scope, journal: Journal, matcher: Matcher, meter: Meter) ->
     return True
 
 
-@kernel
+@inline
 def _prune_receivers(scope: Scope, journal: Journal, hop: int, pair: int, meter: Meter) -> bool:
     """A pair cannot use a node that none of its nodes in the layer before can serve."""
     transmitters, links = scope.allowed[hop, pair], scope.links[scope.kinds[pair], scope.first_node[hop] :]
@@ -49,7 +49,7 @@ def _prune_receivers(scope: Scope, journal: Journal, hop: int, pair: int, meter:
     return _survives(journal, hop, pair, bool(left))
 
 
-@kernel
+@inline
 def _prune_transmitters(scope: Scope, journal: Journal, hop: int, pair: int, meter: Meter) -> bool:
     """A pair cannot use a node that can serve none of its nodes in the next layer."""
     transmitters, links = scope.allowed[hop, pair], scope.links[scope.kinds[pair], scope.first_node[hop] :]

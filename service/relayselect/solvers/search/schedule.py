@@ -21,6 +21,8 @@ TOLERANCE = 1e-12
 _UNDER_THE_CLIFF, _BISECT, _LOCATE_THE_CLIFF, _CLIMB = 0, 1, 2, 3
 _PHASE, _STEPS, _EFFORT, SETBACKS = 0, 1, 2, 3
 
+_SPLIT = 0.7
+"""Where to cut the gap, on a log scale. Above the middle, since refuting is cheaper than finding."""
 _NARROW_GAP = 1.04
 _CLIFF_PRECISION = 1.0002
 _CLIFF_STEPS = 6
@@ -49,7 +51,7 @@ def next_probe(schedule: Schedule, low: float, high: float) -> tuple[float, int]
     if counts[_PHASE] == _BISECT:
         # In a narrow gap the best so far is likely the optimum, so every other probe tries to prove that.
         prove = high < low * _NARROW_GAP and counts[_STEPS] % 2 == 0
-        target = low if prove or low == ANY_LINK else np.sqrt(low) * np.sqrt(high)
+        target = low if prove or low == ANY_LINK else low * (high / low) ** _SPLIT
     elif counts[_PHASE] == _LOCATE_THE_CLIFF:
         target, effort = np.sqrt(target) * np.sqrt(high), effort // 6
     elif counts[_PHASE] == _CLIMB:

@@ -8,8 +8,8 @@ from relayselect.solvers.compiler import kernel
 from relayselect.solvers.meter import Meter, allowance, spent
 from relayselect.solvers.search.bitsets import after, first
 from relayselect.solvers.search.dive import HORIZON, START, Dive, enter
-from relayselect.solvers.search.scout import explore
 from relayselect.solvers.search.scope import Scope
+from relayselect.solvers.search.scout import explore
 from relayselect.solvers.search.table import empty
 from relayselect.solvers.search.verdict import REFUTED, UNDECIDED
 
