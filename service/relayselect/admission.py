@@ -71,9 +71,7 @@ class _Search:
                 self._extend((*chosen, pair), joiners[index + 1 :])
 
     def _is_large_enough(self, pairs: Pairs) -> bool:
-        return len(pairs) > len(self.best) or (
-            self._ties_count and len(pairs) == len(self.best) and pairs != self.best
-        )
+        return len(pairs) > len(self.best) or (self._ties_count and len(pairs) == len(self.best) and pairs != self.best)
 
     def _reaches_floor(self, pairs: Pairs) -> bool:
         """Whether the set avoids outage or, once ties count, beats the best margin. It may become `best`."""

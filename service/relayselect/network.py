@@ -42,9 +42,7 @@ class Network(NamedTuple):
         return network_of(hops, self.thresholds[kept], self.interference, self.power_control)
 
 
-def network_of(
-    hops: Sequence[Floats], thresholds: Floats, interference: bool, power_control: bool = False
-) -> Network:
+def network_of(hops: Sequence[Floats], thresholds: Floats, interference: bool, power_control: bool = False) -> Network:
     """Copy validated SNR matrices and linear thresholds into a `Network`."""
     snr = np.concatenate(hops, axis=None, dtype=np.float64)
     sizes = [len(thresholds), *(hop.shape[1] for hop in hops)]

@@ -1,7 +1,7 @@
 """Settings, from RELAYSELECT_* environment variables."""
 
 import os
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -19,17 +19,15 @@ def usable_cores() -> int:
 class Budget(BaseSettings):
     """What one solve may use, in the service or in process."""
 
-    model_config = SettingsConfigDict(
-        env_prefix=PREFIX, env_ignore_empty=True, allow_inf_nan=False, frozen=True
-    )
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, allow_inf_nan=False, frozen=True)
 
     max_time_limit_ms: float = Field(default=60_000, gt=0, le=1e9)
     memory_mib: int = Field(default=512, ge=64, le=65_536)
 
     @classmethod
-    def from_environment(cls) -> Self:
+    def from_environment(cls, **overrides: Any) -> Self:
         try:
-            return cls()
+            return cls(**overrides)
         except ValidationError as error:
             lines = [f"{PREFIX}{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors()]
             raise failure(500, "\n".join(lines)) from None
@@ -63,6 +61,4 @@ def unknown_variables() -> list[str]:
     """
     known = [name.upper() for name in (*Settings.model_fields, "cache_dir")]
     names = [name.upper().removeprefix(PREFIX) for name in os.environ if name.upper().startswith(PREFIX)]
-    return [
-        f"{PREFIX}{name} is not a setting.{suggestion(name, known)}" for name in names if name not in known
-    ]
+    return [f"{PREFIX}{name} is not a setting.{suggestion(name, known)}" for name in names if name not in known]

@@ -70,9 +70,7 @@ def _add_endpoint(app: FastAPI, handler: Handler, endpoint: Endpoint) -> None:
     async def post(request: Request) -> Response:
         return await handler.handle(endpoint, request)
 
-    app.router.add_api_route(
-        endpoint.path, post, route_class_override=_RawRoute, **openapi.route_options(endpoint)
-    )
+    app.router.add_api_route(endpoint.path, post, route_class_override=_RawRoute, **openapi.route_options(endpoint))
 
 
 def _add_operations(app: FastAPI, handler: Handler, metrics: Metrics) -> None:

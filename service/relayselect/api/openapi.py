@@ -54,9 +54,7 @@ def complete(document: dict[str, Any]) -> None:
     _, schemas = models_json_schema(
         [(endpoint.request, "validation") for endpoint in ENDPOINTS], ref_template=_SCHEMAS + "{model}"
     )
-    document["components"]["schemas"] = dict(
-        sorted((document["components"]["schemas"] | schemas["$defs"]).items())
-    )
+    document["components"]["schemas"] = dict(sorted((document["components"]["schemas"] | schemas["$defs"]).items()))
     key = {
         "type": "apiKey",
         "in": "header",

@@ -16,9 +16,7 @@ _HEADERS = {401: {"www-authenticate": "Bearer"}, 408: {"connection": "close"}, 5
 
 def problem_response(error: RelaySelectError, headers: Mapping[str, str] | None = None) -> Response:
     problem = error.problem
-    return Response(
-        problem.model_dump_json(), problem.status, headers or _HEADERS.get(problem.status), MEDIA_TYPE
-    )
+    return Response(problem.model_dump_json(), problem.status, headers or _HEADERS.get(problem.status), MEDIA_TYPE)
 
 
 async def explain_http_error(request: Request, error: Exception) -> Response:

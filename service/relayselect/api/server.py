@@ -19,6 +19,7 @@ _KEEP_ALIVE_S = 75  # longer than a proxy's or a client's, so that they close fi
 
 def serve(settings: Settings) -> None:
     """The port opens only once the kernels are loaded, so no request pays for that."""
+    os.environ.update(RELAYSELECT_HOST=settings.host, RELAYSELECT_PORT=str(settings.port))  # for the workers
     logging.config.dictConfig(log_config(settings.log_level))
     for warning in unknown_variables():
         logger.warning(warning)
@@ -40,9 +41,7 @@ def _check_address(host: str, port: int) -> None:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         socket.create_server(address, family=family).close()
     except OSError as error:
-        raise failure(
-            500, f"Cannot listen on {host}:{port}: {error}. Choose another --host or --port."
-        ) from None
+        raise failure(500, f"Cannot listen on {host}:{port}: {error}. Choose another --host or --port.") from None
 
 
 def _run(settings: Settings) -> None:

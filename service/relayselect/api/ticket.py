@@ -38,16 +38,12 @@ class Ticket:
         brief = self.deadline.part(self.deadline.limit_ms)
         brief.bring_forward(BRIEF_TRY_S)
         answer = self._run(brief)
-        statuses = (
-            [answer.status] if isinstance(answer, Admission) else [s.status for s in selections_in(answer)]
-        )
+        statuses = [answer.status] if isinstance(answer, Admission) else [s.status for s in selections_in(answer)]
         return "time_limit" not in statuses or self.deadline.passed()
 
     def solve(self) -> None:
         self.read()
-        if (
-            self.answer is None or self.deadline.remaining_s() > BRIEF_TRY_S
-        ):  # else the brief try was the longer
+        if self.answer is None or self.deadline.remaining_s() > BRIEF_TRY_S:  # else the brief try was the longer
             self._run(self.deadline)
 
     def _run(self, deadline: Deadline) -> BaseModel:

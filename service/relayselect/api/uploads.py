@@ -45,9 +45,7 @@ class Uploads:
         except BaseException as error:
             self.release(size)
             if isinstance(error, TimeoutError):
-                raise failure(
-                    408, "The body did not arrive in time. Send it again, without pauses."
-                ) from None
+                raise failure(408, "The body did not arrive in time. Send it again, without pauses.") from None
             raise
         finally:
             self._in_progress.discard(timeout)

@@ -1,5 +1,53 @@
-def main():
-    from relayselect.api.server import serve
-    from relayselect.settings import Settings
+"""The `relayselect` command, one subcommand to a file.
 
-    serve(Settings.from_environment())
+Subcommands import the solvers, the server and matplotlib only when they need them.
+"""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from relayselect import __version__
+from relayselect.cli import admit, evaluate, reproduce, route, serve, simulate, solve
+from relayselect.cli.terminal import say
+from relayselect.errors import InvalidInputError, RelaySelectError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    serve.serve,
+    solve.solve,
+    route.route,
+    admit.admit,
+    evaluate.evaluate,
+    simulate.simulate,
+    reproduce.reproduce,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"relayselect {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Provably optimal relay selection for multi-user, multi-hop wireless networks."""
+
+
+def main() -> None:
+    # Python would hold Ctrl-C back until a kernel or the compiler returns. The default ends the process at once.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if hasattr(sys.stdout, "reconfigure"):  # a node name that the terminal cannot show must not end the run
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="relayselect")
+    except RelaySelectError as error:
+        for line in str(error).splitlines():
+            say(f"error: {line}")
+        sys.exit(2 if isinstance(error, InvalidInputError) else 1)

@@ -61,9 +61,7 @@ class AsyncClient:
     async def __aexit__(self, *_: object) -> None:
         await self.aclose()
 
-    async def _post(
-        self, path: str, fields: Mapping[str, Any], model: type[exchange.Answer]
-    ) -> exchange.Answer:
+    async def _post(self, path: str, fields: Mapping[str, Any], model: type[exchange.Answer]) -> exchange.Answer:
         options = exchange.request_options(fields)
         with exchange.reaching(self._http.base_url):
             response = await self._http.post(path, **options)

@@ -79,8 +79,6 @@ def read_answer(response: httpx.Response, model: type[Answer]) -> Answer:
         problem = Problem.model_validate_json(response.content)
     except ValidationError:  # a proxy's error page, or some other server
         status = response.status_code if response.is_error else 502
-        detail = (
-            f"Got {response.status_code}, but not from relayselect. Check the URL. {shortened(response.text)}"
-        )
+        detail = f"Got {response.status_code}, but not from relayselect. Check the URL. {shortened(response.text)}"
         problem = Problem(title=httpx.codes.get_reason_phrase(status), status=status, detail=detail.strip())
     raise error_for(problem)

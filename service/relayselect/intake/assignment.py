@@ -19,9 +19,7 @@ def read_stops(relays: Any, network: Network) -> Ints:
         users: dict[float, int] = {}
         for pair, (relay, pointer) in enumerate(row[layer] for row in table):
             if not (0 <= relay < size and relay.is_integer()):
-                raise invalid(
-                    pointer, f"Layer {layer} has no relay {relay:g}. Its relays are 0 to {size - 1}."
-                )
+                raise invalid(pointer, f"Layer {layer} has no relay {relay:g}. Its relays are 0 to {size - 1}.")
             if users.setdefault(relay, pair) != pair:
                 raise invalid(
                     pointer,
@@ -39,22 +37,14 @@ def read_power_scale(power_scale: Any, network: Network) -> Floats | None:
     for row in table:
         for fraction, pointer in row:
             if not 0 <= fraction <= 1:
-                raise invalid(
-                    pointer, f"{fraction:g} is not a fraction of full power. It must be from 0 to 1."
-                )
+                raise invalid(pointer, f"{fraction:g} is not a fraction of full power. It must be from 0 to 1.")
     return np.array([[fraction for fraction, _ in row] for row in table])
 
 
-def _read_table(
-    value: Any, pointer: str, rows: int, columns: int, column: str
-) -> list[list[tuple[float, str]]]:
+def _read_table(value: Any, pointer: str, rows: int, columns: int, column: str) -> list[list[tuple[float, str]]]:
     """A row per pair of numbers with their pointers. A single row or column may come flattened."""
     items = value if isinstance(value, list) else [value]
-    if (
-        min(rows, columns) <= 1
-        and len(items) == rows * columns
-        and not any(isinstance(i, list) for i in items)
-    ):
+    if min(rows, columns) <= 1 and len(items) == rows * columns and not any(isinstance(i, list) for i in items):
         cells = [(item, f"{pointer}/{index}") for index, item in enumerate(items)]
     elif len(items) == rows and all(isinstance(row, list) and len(row) == columns for row in items):
         cells = [(item, f"{pointer}/{i}/{j}") for i, row in enumerate(items) for j, item in enumerate(row)]

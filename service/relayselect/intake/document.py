@@ -49,9 +49,7 @@ def _decode(body: bytes) -> str:
     try:
         return body.decode(encoding).lstrip(codecs.BOM_UTF8.decode())
     except UnicodeDecodeError as error:
-        raise failure(
-            400, f"Not JSON: byte {error.start} is not valid {encoding}. Save it as UTF-8."
-        ) from None
+        raise failure(400, f"Not JSON: byte {error.start} is not valid {encoding}. Save it as UTF-8.") from None
 
 
 def _refuse_if_too_many(text: str, max_values: int) -> None:
@@ -63,9 +61,7 @@ def _refuse_if_too_many(text: str, max_values: int) -> None:
         containers += piece.count("[") + piece.count("{")
     if values > max_values:
         limit = f"{MAX_GAINS:,} gains" if max_values == MAX_VALUES else f"{max_values:,}"
-        raise invalid(
-            "", f"The request holds about {values:,} values; the limit is {limit}. Send fewer at a time."
-        )
+        raise invalid("", f"The request holds about {values:,} values; the limit is {limit}. Send fewer at a time.")
     if containers > max_values // 5:
         raise invalid(
             "",
@@ -89,9 +85,7 @@ def _parse_carefully(text: str) -> Any:
 
     try:
         # Hooks written in Python also let the event loop have the GIL during a long parse.
-        document = json.loads(
-            text, object_pairs_hook=read_object, parse_float=_read_float, parse_int=_read_int
-        )
+        document = json.loads(text, object_pairs_hook=read_object, parse_float=_read_float, parse_int=_read_int)
         if repeats:
             raise all_invalid(_repeated_keys(document, ""))
     except json.JSONDecodeError as error:

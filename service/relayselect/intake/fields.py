@@ -80,9 +80,7 @@ def read_number(value: object) -> float:
     except OverflowError:
         number = math.inf if isinstance(value, int) and value > 0 else -math.inf
     except ValueError:
-        raise ValueError(
-            f"{quoted(str(value))} is not a number. Write it like -71.5, with no unit."
-        ) from None
+        raise ValueError(f"{quoted(str(value))} is not a number. Write it like -71.5, with no unit.") from None
     if math.isnan(number):
         raise ValueError("Expected a number, not NaN.")
     return number

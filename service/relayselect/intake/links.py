@@ -111,9 +111,7 @@ def read_layers(request: RouteRequest, graph: Graph) -> Layers | None:
     if layers is None:
         return None
     if not isinstance(layers, list) or len(layers) >= MAX_HOPS:
-        raise invalid(
-            "/layers", f"Expected a list of at most {MAX_HOPS - 1} layers, each a list of node names."
-        )
+        raise invalid("/layers", f"Expected a list of at most {MAX_HOPS - 1} layers, each a list of node names.")
     if request.num_hops not in (None, len(layers) + 1):
         raise invalid(
             "/num_hops",

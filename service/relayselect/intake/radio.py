@@ -66,9 +66,7 @@ def _read_threshold(value: object, name: str, pointer: str) -> float:
     except ValueError as error:
         raise invalid(pointer, str(error)) from None
     if name == "thresholds" and number <= 0:
-        raise invalid(
-            pointer, f"A linear threshold must be above 0, not {number:g}. For dB, use thresholds_db."
-        )
+        raise invalid(pointer, f"A linear threshold must be above 0, not {number:g}. For dB, use thresholds_db.")
     if abs(number if name == "thresholds_db" else 10 * math.log10(number)) > MAX_LEVEL_DB:
         raise invalid(pointer, f"{number:g} is out of range. A threshold lies within {MAX_LEVEL_DB} dB of 1.")
     return from_db(number) if name == "thresholds_db" else number

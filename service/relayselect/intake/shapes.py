@@ -41,9 +41,7 @@ def _matrix_shape(matrix: list[Any], pointer: str, hop: int) -> Shape:
     width = len(matrix[0])
     for index, row in enumerate(matrix):
         if not isinstance(row, list):
-            raise invalid(
-                f"{pointer}/{hop}/{index}", f"Expected a row of gains, not {kind_of(row)}. {_LAYOUT}"
-            )
+            raise invalid(f"{pointer}/{hop}/{index}", f"Expected a row of gains, not {kind_of(row)}. {_LAYOUT}")
         if len(row) != width:
             raise invalid(
                 f"{pointer}/{hop}/{index}",

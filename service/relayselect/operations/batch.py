@@ -18,9 +18,7 @@ def prepare_batch(document: Any, budget: Budget) -> Job[BatchResponse]:
     """Each item has its own time limit from when its turn comes, and the cap bounds them all."""
     requests = listed(validated(BatchRequest, document).requests, "/requests", "select requests")
     if len(requests) > MAX_BATCH:
-        raise invalid(
-            "/requests", f"There are {len(requests):,} requests; the limit is {MAX_BATCH}. Split the batch."
-        )
+        raise invalid("/requests", f"There are {len(requests):,} requests; the limit is {MAX_BATCH}. Split the batch.")
     jobs = [_prepare_item(request, budget) for request in requests]
     return Job(
         budget.max_time_limit_ms,

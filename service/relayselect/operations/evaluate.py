@@ -16,6 +16,4 @@ def prepare_evaluate(document: Any, budget: Budget) -> Job[Evaluation]:
     request = validated(EvaluateRequest, document)
     network = read_network(request)
     stops, power_scale = read_stops(request.relays, network), read_power_scale(request.power_scale, network)
-    return Job(
-        budget.max_time_limit_ms, lambda _: Evaluation(**evaluation_fields(network, stops, power_scale))
-    )
+    return Job(budget.max_time_limit_ms, lambda _: Evaluation(**evaluation_fields(network, stops, power_scale)))

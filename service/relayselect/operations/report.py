@@ -39,9 +39,7 @@ def evaluation_fields(network: Network, stops: Ints, power_scale: Floats | None)
     }
 
 
-def selection_fields(
-    network: Network, outcome: Outcome, algorithm: Algorithm, began: float
-) -> dict[str, Any]:
+def selection_fields(network: Network, outcome: Outcome, algorithm: Algorithm, began: float) -> dict[str, Any]:
     """The fields of a `Selection`, for a solve that began at this `time.perf_counter`."""
     power_scale = least_powers(network, outcome.stops) if network.power_control else None
     solve_time_ms = (time.perf_counter() - began) * 1e3

@@ -27,12 +27,8 @@ def prepare_route(document: Any, budget: Budget) -> Job[Routing]:
         else:
             layers, network, outcome = route_through(graph, given, algorithm, task)
         fields = selection_fields(network, outcome, algorithm, began)
-        names = [
-            [graph.names[node] for node in layer] for layer in (graph.sources, *layers, graph.destinations)
-        ]
-        routes = [
-            [layer[stop] for layer, stop in zip(names, stops, strict=True)] for stops in outcome.stops.T
-        ]
+        names = [[graph.names[node] for node in layer] for layer in (graph.sources, *layers, graph.destinations)]
+        routes = [[layer[stop] for layer, stop in zip(names, stops, strict=True)] for stops in outcome.stops.T]
         return Routing(**fields, routes=routes, layers=names[1:-1])
 
     return solving_job(request, budget, answer)

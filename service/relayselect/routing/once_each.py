@@ -32,9 +32,7 @@ class OnceEach:
         self.layers, self._algorithm, self._num_nodes = layers, algorithm, len(graph.names)
         self.network = graph.layered(layers)
         self._ends = np.arange(len(graph.sources))
-        positions = [
-            np.flatnonzero(np.isin(layer, nodes)) for layer, nodes in zip(layers, staff, strict=True)
-        ]
+        positions = [np.flatnonzero(np.isin(layer, nodes)) for layer, nodes in zip(layers, staff, strict=True)]
         self.stops: Ints = np.array([self._ends, *positions, self._ends], np.int64)
         self.margin = best_margin(self.network, self.stops)
         self._open = [_Branch([np.arange(len(layer)) for layer in layers], graph.margin_bound())]
@@ -58,9 +56,7 @@ class OnceEach:
             if not self._open or (self._is_solved and task.deadline.passed()):
                 return
             offered, bound = self._open.pop()
-            (stops, found_bound, status), margin = self._solve(
-                offered, task._replace(floor=floor, enough=bound)
-            )
+            (stops, found_bound, status), margin = self._solve(offered, task._replace(floor=floor, enough=bound))
             clash = self._clash(stops)
             if clash and turn == 0 and margin > self.margin:
                 self._untangle(offered, stops, task._replace(enough=bound))
@@ -82,18 +78,12 @@ class OnceEach:
 
     def _restricted(self, kept: list[Ints]) -> Network:
         whole = self.network
-        hops = [
-            hop[rows][:, columns] for hop, (rows, columns) in zip(whole.hops(), pairwise(kept), strict=True)
-        ]
+        hops = [hop[rows][:, columns] for hop, (rows, columns) in zip(whole.hops(), pairwise(kept), strict=True)]
         return network_of(hops, whole.thresholds, whole.interference, whole.power_control)
 
     def _uses(self, stops: Ints) -> list[tuple[int, int]]:
         """Each (node, relay layer) in use, from the middle outward: the end layers have least choice."""
-        uses = [
-            (node, index)
-            for index, layer in enumerate(self.layers)
-            for node in layer[stops[index + 1]].tolist()
-        ]
+        uses = [(node, index) for index, layer in enumerate(self.layers) for node in layer[stops[index + 1]].tolist()]
         return sorted(uses, key=lambda use: abs(2 * use[1] + 1 - len(self.layers)))
 
     def _clash(self, stops: Ints) -> tuple[int, int] | None:

@@ -61,8 +61,7 @@ def solve(network: Network, algorithm: Algorithm, task: Task) -> Outcome:
         return _optimal(network, task)
     if network.power_control and algorithm != "exhaustive":
         raise invalid(
-            "/algorithm",
-            f'{algorithm} cannot do power control. Use "optimal", or set power_control to false.',
+            "/algorithm", f'{algorithm} cannot do power control. Use "optimal", or set power_control to false.'
         )
     if algorithm in BASELINES:
         return Outcome(BASELINES[algorithm](network), None, "heuristic")
@@ -114,8 +113,7 @@ def _refuse_if_too_large(algorithm: str, nanoseconds: int, memory: int, task: Ta
     else:
         return
     raise invalid(
-        "/algorithm",
-        f'This network is too large for {algorithm}, which needs {need}. Use "optimal": it is exact too.',
+        "/algorithm", f'This network is too large for {algorithm}, which needs {need}. Use "optimal": it is exact too.'
     )
 
 

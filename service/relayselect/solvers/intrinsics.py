@@ -21,9 +21,7 @@ def _now_ns(_typing: Any) -> Any:
         int64 = ir.IntType(64)
         if not _RETURNS_BY_POINTER:
             shape = ir.FunctionType(int64, [])
-            return builder.call(
-                cgutils.get_or_insert_function(builder.module, shape, "relayselect_clock"), []
-            )
+            return builder.call(cgutils.get_or_insert_function(builder.module, shape, "relayselect_clock"), [])
         result = cgutils.alloca_once(builder, int64)
         shape = ir.FunctionType(ir.IntType(32), [result.type])
         builder.call(cgutils.get_or_insert_function(builder.module, shape, "relayselect_clock"), [result])

@@ -14,9 +14,10 @@ _ROUND_UP = 1 + 1e-15
 @entry
 def sinr_table(network: Network, stops: Ints, power_scale: Floats) -> Floats:
     """(N, L) linear SINRs, given (N, L) fractions of full power."""
-    table = np.empty(power_scale.shape)
-    for pair in range(table.shape[0]):
-        for hop in range(table.shape[1]):
+    num_pairs, num_hops = power_scale.shape
+    table = np.empty((num_pairs, num_hops))
+    for pair in range(num_pairs):
+        for hop in range(num_hops):
             table[pair, hop] = _sinr_at(network, stops, power_scale, pair, hop)
     return table
 

@@ -25,13 +25,7 @@ def new_system(num_pairs: int) -> Floats:
 
 @kernel
 def solve_powers(
-    network: Network,
-    hop: int,
-    transmitters: Ints,
-    receivers: Ints,
-    needs: Floats,
-    scale: float,
-    system: Floats,
+    network: Network, hop: int, transmitters: Ints, receivers: Ints, needs: Floats, scale: float, system: Floats
 ) -> bool:
     """Whether link i can reach SINR `scale * needs[i]`, for every i at once.
 

@@ -10,9 +10,7 @@ from relayselect.solvers.compiler import allocating, inline, kernel, pasted
 @inline
 def snr_of(network: Network, hop: int, transmitter: int, receiver: int) -> float:
     # An unsigned index spares numba's test for a negative one.
-    snr: float = network.snr[
-        np.uint64(network.offsets[hop] + transmitter * network.sizes[hop + 1] + receiver)
-    ]
+    snr: float = network.snr[np.uint64(network.offsets[hop] + transmitter * network.sizes[hop + 1] + receiver)]
     return snr
 
 

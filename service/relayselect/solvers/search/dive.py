@@ -48,9 +48,7 @@ def step(network: Network, scope: Scope, dive: Dive, meter: Meter, until: int) -
     while dive.layers[DEPTH] >= dive.layers[START]:
         layer = dive.layers[DEPTH]
         state, successor = dive.path[layer], dive.path[layer + 1]
-        verdict = next_neighbour(
-            network, scope, dive.listings, layer, layer, state, True, successor, meter, until
-        )
+        verdict = next_neighbour(network, scope, dive.listings, layer, layer, state, True, successor, meter, until)
         if verdict != REFUTED:
             return verdict
         dive.layers[DEPTH] -= 1

@@ -15,14 +15,7 @@ from relayselect.solvers.power import margin_of, new_system
 from relayselect.solvers.search.bounds import best_case, end_bound
 from relayselect.solvers.search.polish import polish
 from relayselect.solvers.search.probe import ANY_LINK, new_prober, probe
-from relayselect.solvers.search.schedule import (
-    SETBACKS,
-    TOLERANCE,
-    new_schedule,
-    next_probe,
-    polishing_due,
-    record,
-)
+from relayselect.solvers.search.schedule import SETBACKS, TOLERANCE, new_schedule, next_probe, polishing_due, record
 from relayselect.solvers.search.set_bound import set_bound
 from relayselect.solvers.search.verdict import FOUND, REFUTED
 from relayselect.solvers.sinr import copy_stops, full_power_margin

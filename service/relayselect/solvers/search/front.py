@@ -31,7 +31,7 @@ def new_front(network: Network, capacity: int, meter: Meter) -> Front:
     num_pairs, last_layer = len(network.thresholds), len(network.sizes) - 1
     front = Front(new_table(capacity), np.zeros(4, np.int64), np.arange(num_pairs), np.arange(num_pairs))
     front.place[LAYER], front.place[END] = last_layer, 1
-    insert(front.states, last_layer, front.state, front.place[NEXT], meter)
+    insert(front.states, last_layer, front.state, 0, meter)
     return front
 
 

@@ -23,9 +23,7 @@ class Matcher(NamedTuple):
 @allocating
 def new_matcher(scope: Scope) -> Matcher:
     num_layers, num_pairs, words = scope.allowed.shape
-    return Matcher(
-        np.full((num_layers, num_pairs), -1), np.empty(words, np.uint64), np.empty(num_pairs, np.int64)
-    )
+    return Matcher(np.full((num_layers, num_pairs), -1), np.empty(words, np.uint64), np.empty(num_pairs, np.int64))
 
 
 @inline

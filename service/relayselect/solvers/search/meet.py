@@ -22,8 +22,12 @@ from relayselect.solvers.search.table import empty, find, insert, is_full, read
 from relayselect.solvers.search.verdict import FOUND, REFUTED, UNDECIDED
 from relayselect.solvers.sinr import copy_stops
 
+_TURN = 3_000
+"""Work between changes of side."""
 _SORTIE = 20_000
-_TURN = 3_000  # work between changes of side
+"""The most work that the scout spends on one question."""
+_SCOUT_PRICE, _SCOUT_REWARD = 3, 100
+"""Credit taken per unit of the scout's work, and given per state that it rules out."""
 
 
 @pasted
@@ -79,16 +83,17 @@ def _few_sets(network: Network) -> bool:
 @allocating
 def _learn_from(front: Front, scope: Scope, journal: Journal, scout: Dive, meter: Meter) -> None:
     """Strike the nodes that no state of a newly complete front uses, and tell the scout its sets."""
-    layer, used = front.place[LAYER], np.zeros(scope.allowed.shape[1:], np.uint64)
+    _, num_pairs, words = scope.allowed.shape
+    layer, used = front.place[LAYER], np.zeros((num_pairs, words), np.uint64)
     for index in range(front.place[NEXT], front.place[END]):
         read(front.states, index, front.state)
-        for pair in range(len(used)):
+        for pair in range(num_pairs):
             add(used[pair], front.state[pair])
         mark_alive(scout, layer, front.state, meter)
         if out_of_time(meter):
             return
-    for pair in range(used.shape[0]):
-        for word in range(used.shape[1]):
+    for pair in range(num_pairs):
+        for word in range(words):
             keep(scope, journal, layer, pair, word, used[pair, word])
 
 
@@ -126,7 +131,7 @@ def _press_on(
         else:
             asked = spent(meter)
             hopeless = rules_out(network, sets, scout, layer, state, meter, asked + (credit[0] > 0) * _SORTIE)
-            credit[0] -= 3 * (spent(meter) - asked) - 100 * hopeless
-            if not hopeless and insert(dive.visited, layer, state, layer, meter):
+            credit[0] -= _SCOUT_PRICE * (spent(meter) - asked) - _SCOUT_REWARD * hopeless
+            if not hopeless and insert(dive.visited, layer, state, 0, meter):
                 enter(network, scope, dive, layer, len(state), meter)
         credit[0] += spent(meter) - began

@@ -44,15 +44,11 @@ def new_listings(network: Network, scope: Scope) -> Listings:
     """One slot per layer."""
     slots, num_pairs, words = scope.allowed.shape
     options = np.empty((slots * (num_pairs + 1), num_pairs, words), np.uint64)
-    return Listings(
-        np.empty(slots, np.int64), options, np.empty((len(options), 2), np.int64), new_workspace(network)
-    )
+    return Listings(np.empty(slots, np.int64), options, np.empty((len(options), 2), np.int64), new_workspace(network))
 
 
 @inline
-def open_successors(
-    network: Network, scope: Scope, listings: Listings, slot: int, hop: int, state: Ints
-) -> bool:
+def open_successors(network: Network, scope: Scope, listings: Listings, slot: int, hop: int, state: Ints) -> bool:
     """Begin to list what follows a state, or the first few pairs of one. False if plainly nothing."""
     options = _open(listings, slot)
     for pair in range(len(state)):
@@ -112,9 +108,7 @@ def next_neighbour(
             spend(meter, 20 + 8 * num_pairs)
             settled = _keep_distinct(options, frames[frame, _SETTLED])
             if network.power_control or not forward:
-                settled = _narrow(
-                    network, scope, listings.workspace, hop, state, forward, options, settled, meter
-                )
+                settled = _narrow(network, scope, listings.workspace, hop, state, forward, options, settled, meter)
             if settled < 0:
                 frame -= 1
                 continue

@@ -84,7 +84,7 @@ def _next_short_link(shortfall: Floats, link: int, meter: Meter) -> int:
     for step in range(shortfall.size):
         if shortfall[hop, pair] > 0:
             spend(meter, step)
-            return hop * shortfall.shape[1] + pair
+            return int(hop * shortfall.shape[1] + pair)
         pair += 1
         if pair == shortfall.shape[1]:
             hop, pair = (hop + 1) % shortfall.shape[0], 0
@@ -130,9 +130,7 @@ def _change_by_moving(network: Network, walk: _Walk, layer: int, pair: int, rela
     for other in range(len(here)):
         receiver = after[other]
         signal = new[receiver] if other == pair else snr_of(network, layer, here[other], receiver)
-        change += _change(
-            network, walk, layer, other, signal, walk.heard[layer, other] - old[receiver] + new[receiver]
-        )
+        change += _change(network, walk, layer, other, signal, walk.heard[layer, other] - old[receiver] + new[receiver])
     return change
 
 

@@ -42,16 +42,17 @@ def new_prober(best_case: Network, memory: int) -> Prober:
     journal = new_journal(scope)
     listings = scope.allowed.size * (len(scope.needs) + 1)
     fixed = 8 * (2 * best_case.snr.size + scope.links.size + 2 * journal.places.size + 4 * listings)
-    return Prober(
-        best_case, scope, journal, new_matcher(scope), max(0, (memory - fixed) // (3 * BYTES_PER_STATE))
-    )
+    return Prober(best_case, scope, journal, new_matcher(scope), max(0, (memory - fixed) // (3 * BYTES_PER_STATE)))
 
 
 @pasted
 def probe(
     network: Network, prober: Prober, target: float, stops: Ints, effort: int, is_hard: bool, meter: Meter
 ) -> int:
-    """Whether an assignment reaches the target. `stops` holds a hint, and then what was FOUND."""
+    """Whether an assignment reaches the target. `stops` holds a hint, and then what was FOUND.
+
+    Windows cost more than an easy probe does, so they are tried only once the network `is_hard`.
+    """
     scope, journal, matcher = prober.scope, prober.journal, prober.matcher
     aim(scope, prober.best_case, target, meter)
     start_over(journal)
@@ -66,6 +67,4 @@ def probe(
     if is_hard and some_window_is_shut(network, sets, scout, meter, allowance(meter, effort // 3)):
         return REFUTED
     dive, front = new_dive(network, scope, capacity), new_front(network, capacity, meter)
-    return meet(
-        network, scope, sets, journal, matcher, dive, scout, front, stops, meter, allowance(meter, effort)
-    )
+    return meet(network, scope, sets, journal, matcher, dive, scout, front, stops, meter, allowance(meter, effort))

@@ -42,9 +42,7 @@ def new_scope(network: Network) -> Scope:
         first_node[layer + 1] = first_node[layer] + network.sizes[layer]
     words = words_for(network.sizes.max())
     links = np.empty((num_kinds, first_node[num_layers], words), np.uint64)
-    return Scope(
-        np.empty(num_pairs), kinds, first_node, links, np.empty((num_layers, num_pairs, words), np.uint64)
-    )
+    return Scope(np.empty(num_pairs), kinds, first_node, links, np.empty((num_layers, num_pairs, words), np.uint64))
 
 
 @pasted

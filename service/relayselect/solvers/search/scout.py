@@ -26,9 +26,7 @@ def mark_alive(scout: Dive, layer: int, state: Ints, meter: Meter) -> None:
 
 
 @inline
-def rules_out(
-    network: Network, scope: Scope, scout: Dive, layer: int, state: Ints, meter: Meter, until: int
-) -> bool:
+def rules_out(network: Network, scope: Scope, scout: Dive, layer: int, state: Ints, meter: Meter, until: int) -> bool:
     """Whether a state's set is proved to lead to no set marked alive at the scout's horizon."""
     if is_full(scout.visited):  # some of those marks may be missing
         return False

@@ -63,9 +63,7 @@ def _match(sinr: Floats, subsets: Ints, end: int, partial: Floats, best: Floats)
         place, rest, value = np.uint64(count_ones(receivers) - 1), receivers, 0.0
         while rest:
             receiver, rest = pop_lowest(rest)
-            value = max(
-                value, min(partial[np.uint64(receivers ^ 1 << receiver)], sinr[place, np.uint64(receiver)])
-            )
+            value = max(value, min(partial[np.uint64(receivers ^ 1 << receiver)], sinr[place, np.uint64(receiver)]))
         partial[np.uint64(receivers)] = value
         if place + 1 == len(sinr):
             best[receivers] = max(best[receivers], value)

@@ -104,9 +104,7 @@ def _pack(state: Ints) -> tuple[int, int]:
 @inline
 def _slot_for(table: Table, layer: int, low: int, high: int) -> int:
     """The slot that holds this state, or else the free one where it belongs."""
-    mixed = (np.uint64(low) + np.uint64(layer) * np.uint64(0xD6E8FEB86659FD93)) * np.uint64(
-        0x9E3779B97F4A7C15
-    )
+    mixed = (np.uint64(low) + np.uint64(layer) * np.uint64(0xD6E8FEB86659FD93)) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ mixed >> np.uint64(32) ^ np.uint64(high)) * np.uint64(0xBF58476D1CE4E5B9)
     last: int = table.counts[_SLOTS_IN_USE] - 1
     slot = int(np.int64((mixed >> np.uint64(32)) * np.uint64(last + 1) >> np.uint64(32)))

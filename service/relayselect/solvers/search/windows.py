@@ -30,9 +30,7 @@ def some_window_is_shut(network: Network, scope: Scope, scout: Dive, meter: Mete
 
 
 @kernel
-def _pass(
-    network: Network, scope: Scope, scout: Dive, start: int, horizon: int, meter: Meter, until: int
-) -> int:
+def _pass(network: Network, scope: Scope, scout: Dive, start: int, horizon: int, meter: Meter, until: int) -> int:
     """Dive from each set of the start layer in turn, skipping those whose first members already fail."""
     nodes, members = scope.allowed[start, 0], scout.path[start]
     empty(scout.visited)

@@ -1,0 +1,1 @@
+"""Monte-Carlo outage over simulated channels: in process, over HTTP or on Dask."""
