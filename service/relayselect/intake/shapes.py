@@ -23,7 +23,9 @@ def read_rows(hops: Any, pointer: str) -> tuple[list[list[Any]], list[int]]:
     rows: list[list[Any]] = []
     shapes: list[Shape] = []
     for index, hop in enumerate(hops):
-        if isinstance(hop, list) and hop and isinstance(hop[0], list):
+        if hop == []:
+            raise invalid(f"{pointer}/{index}", f"This hop is empty. {_LAYOUT}")
+        if _is_matrix(hop):
             shapes.append(_matrix_shape(hop, pointer, index))
             rows += hop
         else:  # MATLAB flattens a single row or column; the hop before says which it was
@@ -35,6 +37,10 @@ def read_rows(hops: Any, pointer: str) -> tuple[list[list[Any]], list[int]]:
     sizes = [shapes[0][0], *(columns for _, columns in shapes)]
     _check_limits(sizes, pointer)
     return rows, sizes
+
+
+def _is_matrix(hop: Any) -> bool:
+    return isinstance(hop, list) and isinstance(hop[0], list)
 
 
 def _matrix_shape(matrix: list[Any], pointer: str, hop: int) -> Shape:
@@ -57,7 +63,7 @@ def _fits(shapes: list[Shape]) -> bool:
 
 def _explain_misfit(shapes: list[Shape], hops: list[Any], pointer: str) -> None:
     flipped = [(columns, rows) for rows, columns in shapes]
-    if not any(isinstance(hop, list) and hop and isinstance(hop[0], list) for hop in hops):
+    if not any(map(_is_matrix, hops)):
         raise invalid(pointer, "Expected a list of matrices, one per hop. For a single hop, wrap it in [ ].")
     for hop, (rows, columns) in enumerate(shapes):
         if _fits([*shapes[:hop], flipped[hop], *shapes[hop + 1 :]]):

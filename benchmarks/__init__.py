@@ -1,0 +1,1 @@
+"""Seeded benchmarks. docs/benchmarks.md has their method and the current figures."""

@@ -1,0 +1,37 @@
+"""Run the named benchmarks, or all of them, and print Markdown tables."""
+
+import argparse
+import os
+import platform
+
+from benchmarks import anytime, load, rivals, scaling
+
+BENCHMARKS = {
+    "dense": rivals.against_dense,
+    "families": rivals.against_cp_sat,
+    "hard": scaling.hard_networks,
+    "hops": scaling.more_hops,
+    "plot": scaling.plot,
+    "power": scaling.power_control,
+    "anytime": anytime.past_proofs,
+    "memory": anytime.memory_budget,
+    "load": load.throughput,
+    "overload": load.overload,
+    "latency": load.beside_heavy_requests,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in names:
+        print(f"\n## {name}\n", flush=True)
+        BENCHMARKS[name]()
+
+
+if __name__ == "__main__":
+    main()

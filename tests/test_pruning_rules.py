@@ -1,0 +1,127 @@
+"""Each pruning rule on its own: it keeps all that brute force says is needed, and it does prune."""
+
+import numba
+import numpy as np
+import pytest
+
+import networks
+import oracle
+from relayselect.deadline import Deadline
+from relayselect.network import network_of
+from relayselect.solvers.meter import UNLIMITED, new_meter
+from relayselect.solvers.search.bounds import best_case, end_bound
+from relayselect.solvers.search.dive import new_dive
+from relayselect.solvers.search.flow import has_disjoint_paths
+from relayselect.solvers.search.journal import new_journal, start_over
+from relayselect.solvers.search.matching import new_matcher
+from relayselect.solvers.search.neighbours import new_listings, next_neighbour, open_predecessors, open_successors
+from relayselect.solvers.search.propagation import propagate
+from relayselect.solvers.search.scope import aim, anonymous, new_scope
+from relayselect.solvers.search.set_bound import set_bound
+from relayselect.solvers.search.verdict import FOUND
+from relayselect.solvers.search.windows import some_window_is_shut
+
+NEVER = Deadline(1e9).cell
+
+
+@numba.njit
+def aimed(network, target, deadline):
+    meter, scope = new_meter(deadline), new_scope(network)
+    aim(scope, best_case(network, meter), target, meter)
+    return scope, meter
+
+
+@numba.njit
+def propagates(scope, meter):
+    journal = new_journal(scope)
+    start_over(journal)
+    return propagate(scope, journal, new_matcher(scope), meter)
+
+
+@numba.njit
+def flows(scope, meter):
+    return has_disjoint_paths(anonymous(scope), meter)
+
+
+@numba.njit
+def is_shut(network, scope, meter):
+    return some_window_is_shut(network, anonymous(scope), new_dive(network, scope, 10_000), meter, UNLIMITED)
+
+
+@numba.njit
+def bounds(network, meter):
+    return end_bound(best_case(network, meter)), set_bound(network, 0.0)
+
+
+@numba.njit
+def neighbours(network, scope, meter, hop, state, forward):
+    listings, found, neighbour = new_listings(network, scope), [], state.copy()
+    if not forward:
+        open_predecessors(scope, listings, hop, hop, state)
+    elif not open_successors(network, scope, listings, hop, hop, state):
+        return found
+    while next_neighbour(network, scope, listings, hop, hop, state, forward, neighbour, meter, UNLIMITED) == FOUND:
+        found.append(neighbour.copy())
+    return found
+
+
+def targets_among(margins, seed):
+    """Just under and just over the best margin and some other, which is where a wrong rule shows."""
+    values = np.unique(margins[margins > 0])
+    chosen = [values[-1], np.random.default_rng(seed).choice(values)] if len(values) else [1.0]
+    return [value * side for value in chosen for side in (1 - 1e-9, 1 + 1e-9)]
+
+
+def anonymous_optimum(case):
+    """The best margin at the lowest threshold, when a pair may end at any destination."""
+    thresholds = np.full(len(case.thresholds), case.thresholds.min())
+    return max(
+        oracle.full_recursion([*case.hops[:-1], case.hops[-1][:, order]], thresholds, case.interference)
+        for order in oracle.permutations(range(len(thresholds)))
+    )
+
+
+def test_propagation_keeps_every_node_of_every_assignment_that_reaches_the_target():
+    struck = 0
+    for seed in range(200):
+        case = networks.tiny(seed)
+        margins, states = oracle.all_margins(*case), oracle.states(case.hops)
+        for target in targets_among(margins, seed):
+            scope, meter = aimed(network_of(*case), target, NEVER)
+            before = scope.allowed.copy()
+            assert propagates(scope, meter) or margins.max() < target
+            for layer, indices in enumerate(np.nonzero(margins >= target)):
+                for state in (states[layer][index] for index in set(indices)):
+                    assert all(int(scope.allowed[layer, pair, 0]) >> node & 1 for pair, node in enumerate(state))
+            struck += margins.max() >= target and (scope.allowed != before).any()
+    assert struck > 100
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_the_relaxations_are_exactly_the_problem_with_anonymous_pairs(seed):
+    case = networks.tiny(seed, most_assignments=10**9, most_states=360)
+    network, optimum = network_of(*case), anonymous_optimum(case)
+    for target in (optimum * (1 - 1e-9), optimum * (1 + 1e-9)) if optimum else (1e-9,):
+        scope, meter = aimed(network, target, NEVER)
+        if case.interference:
+            assert is_shut(network, scope, meter) == (target > optimum)
+        else:
+            assert flows(scope, meter) == (target < optimum)
+    by_ends, by_sets = bounds(network, meter)
+    assert by_ends >= oracle.full_recursion(*case) * (1 - 1e-12)
+    assert by_sets == (pytest.approx(optimum) if case.interference else np.inf)
+
+
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("power_control", [False, True])
+def test_a_listing_gives_each_branch_that_reaches_the_target_once(seed, power_control):
+    rng, num_pairs = np.random.default_rng(seed), 1 + seed % 4
+    case = networks.of_sizes(rng, [num_pairs, 5, 5, num_pairs], interference=True)
+    network, states = network_of(*case, power_control), oracle.states(case.hops)[1]
+    fixed = states[rng.integers(len(states))]
+    for forward in (True, False):
+        branches = [(fixed, other) if forward else (other, fixed) for other in states]
+        weights = np.array([oracle.weight(case.hops[1], *b, case.thresholds, True, power_control) for b in branches])
+        for target in targets_among(weights, seed):
+            listed = neighbours(network, *aimed(network, target, NEVER), 1, np.array(fixed), forward)
+            assert sorted(map(tuple, listed)) == [s for s, w in zip(states, weights, strict=True) if w >= target]

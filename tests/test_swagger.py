@@ -1,0 +1,33 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from servers import serving
+
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+@pytest.mark.skipif(BROWSER is None and "CI" not in os.environ, reason="no Chromium on PATH")
+def test_try_it_out_works_offline_with_an_api_key(tmp_path):
+    with serving(api_key="sesame") as server, sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=BROWSER).new_page(viewport={"width": 1200, "height": 900})
+        outside = []
+        page.route(lambda url: not url.startswith(server.url), lambda r: (outside.append(r.request.url), r.abort()))
+        page.goto(server.url)
+        page.get_by_role("button", name="Authorize", exact=True).click()
+        page.locator(".auth-container input").fill("sesame")
+        page.get_by_role("button", name="Apply credentials").click()
+        page.locator(".auth-container").get_by_role("button", name="Close").click()
+        operations = page.locator(".opblock-post").all()
+        assert len(operations) == 5
+        for operation in operations:
+            operation.locator(".opblock-summary-control").click()
+            operation.get_by_role("button", name="Try it out").click()
+            operation.get_by_role("button", name="Execute").click()
+            answer = operation.locator(".live-responses-table .response")
+            expect(answer.locator(".response-col_status")).to_have_text("200", timeout=30_000)
+            expect(answer).to_contain_text("margin_db")
+        page.screenshot(path=tmp_path / "swagger.png", full_page=True)
+        assert outside == []
