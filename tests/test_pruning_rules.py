@@ -14,10 +14,10 @@ from relayselect.solvers.search.dive import new_dive
 from relayselect.solvers.search.flow import has_disjoint_paths
 from relayselect.solvers.search.journal import new_journal, start_over
 from relayselect.solvers.search.matching import new_matcher
+from relayselect.solvers.search.narrow import set_bound, value_sets
 from relayselect.solvers.search.neighbours import new_listings, next_neighbour, open_predecessors, open_successors
 from relayselect.solvers.search.propagation import propagate
 from relayselect.solvers.search.scope import aim, anonymous, new_scope
-from relayselect.solvers.search.set_bound import set_bound
 from relayselect.solvers.search.verdict import FOUND
 from relayselect.solvers.search.windows import some_window_is_shut
 
@@ -50,7 +50,7 @@ def is_shut(network, scope, meter):
 
 @numba.njit
 def bounds(network, meter):
-    return end_bound(best_case(network, meter)), set_bound(network, 0.0)
+    return end_bound(best_case(network, meter)), set_bound(network, value_sets(network, meter))
 
 
 @numba.njit

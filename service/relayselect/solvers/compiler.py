@@ -16,16 +16,25 @@ import platformdirs
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    return _cached(function, nogil=True)
+
+
+def brief_entry(function: Function) -> Function:
+    """Compile an `entry` that keeps the GIL, as it takes less time than getting the GIL back would."""
+    return _cached(function, nogil=False)
+
+
+def _cached(function: Function, nogil: bool) -> Function:
     folder = cache_folder()
     # numba reads the folder once, here. Putting it back leaves the host program's own cache alone.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_COMMON)(function))
+        return cast(Function, numba.njit(cache=folder is not None, nogil=nogil, **_COMMON)(function))
     finally:
         numba.config.CACHE_DIR = theirs
 

@@ -4,14 +4,14 @@ import numpy as np
 
 from relayselect.arrays import Floats, Ints
 from relayselect.network import Network
-from relayselect.solvers.compiler import entry, kernel
+from relayselect.solvers.compiler import brief_entry, entry, kernel
 from relayselect.solvers.power import margin_of, new_system, solve_powers
 from relayselect.solvers.sinr import full_power_margin, snr_of
 
 _ROUND_UP = 1 + 1e-15
 
 
-@entry
+@brief_entry
 def sinr_table(network: Network, stops: Ints, power_scale: Floats) -> Floats:
     """(N, L) linear SINRs, given (N, L) fractions of full power."""
     num_pairs, num_hops = power_scale.shape

@@ -12,11 +12,9 @@ from relayselect.solvers.greedy import greedy
 from relayselect.solvers.hop_greedy import hop_greedy
 from relayselect.solvers.meter import Meter, allowance, new_meter, spent
 from relayselect.solvers.power import margin_of, new_system
-from relayselect.solvers.search.bounds import best_case, end_bound
 from relayselect.solvers.search.polish import polish
-from relayselect.solvers.search.probe import ANY_LINK, new_prober, probe
+from relayselect.solvers.search.probe import ANY_LINK, first_bound, new_prober, probe
 from relayselect.solvers.search.schedule import SETBACKS, TOLERANCE, new_schedule, next_probe, polishing_due, record
-from relayselect.solvers.search.set_bound import set_bound
 from relayselect.solvers.search.verdict import FOUND, REFUTED
 from relayselect.solvers.sinr import copy_stops, full_power_margin
 
@@ -51,24 +49,21 @@ def search(network: Network, aims: Aims, deadline: Ints) -> tuple[Ints, float, b
 def _close_gap(network: Network, best: Ints, aims: Aims, meter: Meter) -> tuple[float, bool]:
     """Improve `best` in place. Margins below `low` are not worth finding, and none reaches `high`."""
     system, found, until = new_system(best.shape[1]), best.copy(), allowance(meter, aims.patience)
-    prober, schedule = new_prober(best_case(network, meter), aims.memory), new_schedule(aims.first_effort)
+    prober, schedule = new_prober(network, aims.memory, meter), new_schedule(aims.first_effort)
     margin = margin_of(network, best, system)
     low = max(margin * (1 + TOLERANCE), aims.floor * (1 - TOLERANCE), ANY_LINK)
-    high = (margin if len(best) == 2 else end_bound(prober.best_case)) * (1 + TOLERANCE / 2)
-    if low < high:
-        high = min(high, set_bound(network, margin) * (1 + TOLERANCE / 2))
+    high = (margin if len(best) == 2 else first_bound(network, prober)) * (1 + TOLERANCE / 2)
     while low < high and margin < aims.enough and spent(meter) < until:
         target, effort = next_probe(schedule, low, min(high, aims.enough))
         copy_stops(best, found)
-        began = spent(meter)
-        verdict = probe(network, prober, target, found, effort, schedule.counts[SETBACKS] > 0, meter)
+        verdict = probe(network, prober, target, found, margin, effort, schedule.counts[SETBACKS] > 0, meter)
         if verdict == FOUND:
             copy_stops(found, best)
             low = target * (1 + TOLERANCE / 100)
         elif verdict == REFUTED:
             high = target
         record(schedule, target, verdict, min(high, aims.enough))
-        work = polishing_due(schedule, verdict, spent(meter) - began)
+        work = polishing_due(schedule)
         if work and not network.power_control:
             polish(network, best, high, schedule.counts[SETBACKS], meter, allowance(meter, work))
         margin = margin_of(network, best, system)

@@ -1,7 +1,7 @@
 """The search with interference: dive from the sources while a front grows from the destinations.
 
 The dive succeeds when it hits the latest complete front. The target is refuted when the dive runs
-out or a front is empty. The two sides get equal work, so whichever end is tight decides the matter.
+out or a front is empty. The two sides share the work, so whichever end is tight decides the matter.
 """
 
 import numpy as np
@@ -17,13 +17,16 @@ from relayselect.solvers.search.journal import Journal, keep
 from relayselect.solvers.search.matching import Matcher
 from relayselect.solvers.search.propagation import propagate
 from relayselect.solvers.search.scope import Scope
-from relayselect.solvers.search.scout import mark_alive, rules_out
-from relayselect.solvers.search.table import empty, find, insert, is_full, read
+from relayselect.solvers.search.scout import mark, rules_out
+from relayselect.solvers.search.table import find, insert, is_full, read
 from relayselect.solvers.search.verdict import FOUND, REFUTED, UNDECIDED
 from relayselect.solvers.sinr import copy_stops
 
 _TURN = 3_000
 """Work between changes of side."""
+_FRONT_PRICE = 3
+"""Until the dive first arrives, a larger front is of little use to it, so the front gets less work."""
+_CREDIT, _ARRIVALS = 0, 1
 _SORTIE = 20_000
 """The most work that the scout spends on one question."""
 _SCOUT_PRICE, _SCOUT_REWARD = 3, 100
@@ -45,11 +48,11 @@ def meet(
     until: int,
 ) -> int:
     """Search a propagated scope, whose anonymous form is `sets`. What is FOUND is left in `stops`."""
-    empty(scout.visited)
     copy_stops(stops, dive.path)
     enter(network, scope, dive, dive.layers[START], stops.shape[1], meter)
     lead = 0  # how much more work the dive has had than the front
-    credit = np.full(1, until - spent(meter) if _few_sets(network) else -_SORTIE)
+    account = np.zeros(2, np.int64)
+    account[_CREDIT] = -_SORTIE
     while spent(meter) < until:
         began = spent(meter)
         if dive.layers[HORIZON] != front.place[LAYER]:
@@ -59,9 +62,9 @@ def meet(
                 return REFUTED
         elif lead > 0 and front.place[LAYER] > 1 and not is_full(front.states):
             grow(network, scope, dive.listings, front, meter, began + _TURN)
-            lead -= spent(meter) - began
+            lead -= (spent(meter) - began) * (1 if account[_ARRIVALS] else _FRONT_PRICE)
         else:
-            verdict = _press_on(network, scope, sets, dive, scout, front, credit, meter, began + _TURN)
+            verdict = _press_on(network, scope, sets, dive, scout, front, account, meter, began + _TURN)
             if verdict == FOUND:
                 copy_stops(dive.path, stops)
                 follow(front, find(front.states, front.place[LAYER], stops[front.place[LAYER]]), stops)
@@ -69,15 +72,6 @@ def meet(
                 return verdict
             lead += spent(meter) - began
     return UNDECIDED
-
-
-@kernel
-def _few_sets(network: Network) -> bool:
-    """Whether the widest layer has far fewer sets than a set has orders, so that scouting is nearly free."""
-    sets, orders, widest = 1.0, 1.0, max(network.sizes)
-    for count in range(len(network.thresholds)):
-        sets, orders = sets * (widest - count) / (count + 1), orders * (count + 1)
-    return 4 * sets < orders
 
 
 @allocating
@@ -89,7 +83,7 @@ def _learn_from(front: Front, scope: Scope, journal: Journal, scout: Dive, meter
         read(front.states, index, front.state)
         for pair in range(num_pairs):
             add(used[pair], front.state[pair])
-        mark_alive(scout, layer, front.state, meter)
+        mark(scout, layer, front.state, True, meter)
         if out_of_time(meter):
             return
     for pair in range(num_pairs):
@@ -105,14 +99,14 @@ def _press_on(
     dive: Dive,
     scout: Dive,
     front: Front,
-    credit: Ints,
+    account: Ints,
     meter: Meter,
     until: int,
 ) -> int:
     """Continue the dive, skipping the states that the scout rules out.
 
     The scout saves a factor of up to N! on some networks and nothing on others. So it lives on
-    `credit`, a share of the dive's work, and earns more by each state that it rules out.
+    credit, a share of the dive's work, and earns more by each state that it rules out.
     """
     horizon = dive.layers[HORIZON]
     while True:
@@ -126,12 +120,13 @@ def _press_on(
         layer = dive.layers[DEPTH] + 1
         state = dive.path[layer]
         if layer == horizon:
+            account[_ARRIVALS] += 1
             if find(front.states, horizon, state) >= 0:
                 return FOUND
         else:
             asked = spent(meter)
-            hopeless = rules_out(network, sets, scout, layer, state, meter, asked + (credit[0] > 0) * _SORTIE)
-            credit[0] -= _SCOUT_PRICE * (spent(meter) - asked) - _SCOUT_REWARD * hopeless
+            hopeless = rules_out(network, sets, scout, layer, state, meter, asked + (account[_CREDIT] > 0) * _SORTIE)
+            account[_CREDIT] -= _SCOUT_PRICE * (spent(meter) - asked) - _SCOUT_REWARD * hopeless
             if not hopeless and insert(dive.visited, layer, state, 0, meter):
                 enter(network, scope, dive, layer, len(state), meter)
-        credit[0] += spent(meter) - began
+        account[_CREDIT] += spent(meter) - began

@@ -12,11 +12,12 @@ import numpy as np
 from relayselect.arrays import Floats, Ints
 from relayselect.network import Network
 from relayselect.solvers.compiler import allocating, inline, kernel
-from relayselect.solvers.meter import Meter, spend, spent
+from relayselect.solvers.meter import Meter, allowance, spend, spent
 from relayselect.solvers.sinr import copy_stops, full_power_margin, row_of, snr_of
 
 _AMBITION = 1.02
 _CLOSE_ENOUGH = 1 + 1e-6
+_PATCH_WORK_PER_STOP = 150
 _WEIGHT_GROWTH = 1.3
 _FORGETTING = 0.8
 
@@ -37,27 +38,54 @@ class _Walk(NamedTuple):
 @allocating
 def polish(network: Network, best: Ints, bound: float, seed: int, meter: Meter, until: int) -> None:
     """Improve `best` in place. `bound` is above the margin of any assignment."""
-    shape = (len(best) - 1, best.shape[1])
-    user = np.full((len(best), network.sizes.max()), -1)
-    walk = _Walk(best.copy(), user, np.empty(shape[1]), np.empty(shape), np.empty(shape), np.ones(shape))
-    for layer in range(len(best)):
-        for pair in range(shape[1]):
-            user[layer, best[layer, pair]] = pair
-    margin, link, stuck = full_power_margin(network, best), -1, 0
-    while 0 < margin * _CLOSE_ENOUGH < bound and spent(meter) < until:
+    walk, margin = _new_walk(network, best), full_power_margin(network, best)
+    while 0 < margin * _CLOSE_ENOUGH < bound:
+        if not _reach(network, walk, margin * min(_AMBITION, (bound / margin) ** 0.3), seed, meter, until):
+            return
+        reached = full_power_margin(network, walk.stops)
+        if reached <= margin:
+            return
+        margin = reached
+        copy_stops(walk.stops, best)
+
+
+@allocating
+def patch(network: Network, stops: Ints, target: float, meter: Meter) -> bool:
+    """Try briefly to lift `stops` to a target just above their margin, which few links fall short of."""
+    walk, until = _new_walk(network, stops), allowance(meter, _PATCH_WORK_PER_STOP * stops.size)
+    if not _reach(network, walk, target, stops.size, meter, until) or full_power_margin(network, walk.stops) < target:
+        return False
+    copy_stops(walk.stops, stops)
+    return True
+
+
+@allocating
+def _new_walk(network: Network, stops: Ints) -> _Walk:
+    num_layers, num_pairs = stops.shape
+    user, shape = np.full((num_layers, max(network.sizes)), -1), (num_layers - 1, num_pairs)
+    for layer in range(num_layers):
+        for pair in range(num_pairs):
+            user[layer, stops[layer, pair]] = pair
+    return _Walk(stops.copy(), user, np.empty(num_pairs), np.empty(shape), np.empty(shape), np.ones(shape))
+
+
+@kernel
+def _reach(network: Network, walk: _Walk, target: float, seed: int, meter: Meter, until: int) -> bool:
+    """Walk until no link falls short of the target."""
+    _aim(network, walk, target, meter)
+    stuck = 0
+    while spent(meter) < until:
+        seed = (seed * 48271 + 1) % 2147483647
+        link = _next_short_link(walk.shortfall, seed % walk.weight.size, meter)
         if link < 0:
-            reached = full_power_margin(network, walk.stops)
-            if reached > margin:
-                margin = reached
-                copy_stops(walk.stops, best)
-            _aim(network, walk, margin * min(_AMBITION, (bound / margin) ** 0.3), meter)
-        elif not _repair(network, walk, link // shape[1], link % shape[1], meter):
-            walk.weight[link // shape[1], link % shape[1]] *= _WEIGHT_GROWTH
+            return True
+        hop, pair = divmod(link, len(walk.needs))
+        if not _repair(network, walk, hop, pair, meter):
+            walk.weight[hop, pair] *= _WEIGHT_GROWTH
             stuck += 1
             if stuck % (1 + min(walk.weight.size // 2, 200)) == 0:
                 _forget(walk.weight, meter)
-        seed = (seed * 48271 + 1) % 2147483647
-        link = _next_short_link(walk.shortfall, seed % walk.weight.size, meter)
+    return False
 
 
 @kernel

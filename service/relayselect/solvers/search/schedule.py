@@ -79,9 +79,6 @@ def record(schedule: Schedule, target: float, verdict: int, high: float) -> None
 
 
 @kernel
-def polishing_due(schedule: Schedule, verdict: int, probe_work: int) -> int:
-    """The work that local search gets now: a full effort once a round, and a little after a costly find."""
-    if schedule.counts[_PHASE] == _CLIMB:
-        effort: int = schedule.counts[_EFFORT]
-        return effort
-    return probe_work // 8 if verdict == FOUND and schedule.counts[SETBACKS] else 0
+def polishing_due(schedule: Schedule) -> int:
+    """The work that local search gets now, which is a full effort once a round."""
+    return schedule.counts[_EFFORT] if schedule.counts[_PHASE] == _CLIMB else 0

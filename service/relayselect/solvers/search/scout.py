@@ -19,10 +19,10 @@ _DEAD, _ALIVE, _UNKNOWN = 0, 1, 2
 
 
 @kernel
-def mark_alive(scout: Dive, layer: int, state: Ints, meter: Meter) -> None:
-    """Record that this state's set reaches the destinations. The state is left sorted."""
+def mark(scout: Dive, layer: int, state: Ints, is_alive: bool, meter: Meter) -> None:
+    """Record whether this state's set reaches the destinations. The state is left sorted."""
     _sort_into(state, state)
-    insert(scout.visited, layer, state, _ALIVE, meter)
+    insert(scout.visited, layer, state, _ALIVE if is_alive else _DEAD, meter)
 
 
 @inline
