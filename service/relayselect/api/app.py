@@ -1,10 +1,11 @@
 """Putting the application together."""
 
 import asyncio
+import gc
 import signal
 import sys
 import threading
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
 from types import FrameType
@@ -16,6 +17,7 @@ from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from relayselect import __version__
 from relayselect.api import openapi
@@ -32,11 +34,19 @@ _GIL_TURN_S = 0.0005
 """How long the event loop may wait for a thread that is parsing. Python's default is ten times this."""
 
 
-class _RawRoute(APIRoute):
-    """A route whose function takes the request and returns the response, with nothing in between."""
+class _Shortcut:
+    """Hands a POST straight to its route, past the routing and dependency layers that it does not use."""
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        return self.endpoint
+    def __init__(self, app: ASGIApp, routes: list[APIRoute]) -> None:
+        self._app, self._routes = app, {route.path: route for route in routes}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") == "POST" and scope["path"] in self._routes:
+            route = scope["route"] = self._routes[scope["path"]]
+            response = await route.endpoint(Request(scope, receive))
+            await response(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
@@ -51,9 +61,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         exception_handlers={HTTPException: explain_http_error},
         swagger_ui_parameters={"validatorUrl": None, "displayRequestDuration": True},
     )
-    app.add_middleware(Observe, metrics=metrics)
     for endpoint in ENDPOINTS:
         _add_endpoint(app, handler, endpoint)
+    app.add_middleware(
+        _Shortcut,
+        routes=[route for route in app.routes if isinstance(route, APIRoute) and "POST" in (route.methods or ())],
+    )
+    app.add_middleware(Observe, metrics=metrics)
     _add_operations(app, handler, metrics)
     inferred = app.openapi
 
@@ -70,7 +84,7 @@ def _add_endpoint(app: FastAPI, handler: Handler, endpoint: Endpoint) -> None:
     async def post(request: Request) -> Response:
         return await handler.handle(endpoint, request)
 
-    app.router.add_api_route(endpoint.path, post, route_class_override=_RawRoute, **openapi.route_options(endpoint))
+    app.add_api_route(endpoint.path, post, **openapi.route_options(endpoint))
 
 
 def _add_operations(app: FastAPI, handler: Handler, metrics: Metrics) -> None:
@@ -104,6 +118,7 @@ def _add_operations(app: FastAPI, handler: Handler, metrics: Metrics) -> None:
 @asynccontextmanager
 async def _lifespan(handler: Handler, settings: Settings, _: FastAPI) -> AsyncIterator[None]:
     load_kernels()
+    gc.freeze()  # so that no collection walks the compiler's objects while a request waits
     sys.setswitchinterval(_GIL_TURN_S)
     if threading.current_thread() is threading.main_thread():
         _drain_on(signal.SIGTERM, handler, settings.shutdown_grace_s)

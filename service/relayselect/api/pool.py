@@ -1,46 +1,12 @@
 """Admission to the worker threads: a bounded queue, in which small requests never wait for long ones."""
 
 import asyncio
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 from prometheus_client import Gauge
 
+from relayselect.api.lane import Lane, overloaded
 from relayselect.api.ticket import Ticket
-from relayselect.errors import RelaySelectError, failure
 from relayselect.settings import Settings
-
-Result = TypeVar("Result")
-
-
-def overloaded() -> RelaySelectError:
-    return failure(503, "The service is at capacity. Try again shortly, or give it more workers or replicas.")
-
-
-class _Lane:
-    """Threads with a bounded queue in front."""
-
-    def __init__(self, name: str, threads: int, queue_size: int, queue_depth: Gauge) -> None:
-        self._executor = ThreadPoolExecutor(threads, thread_name_prefix=name)
-        self._threads, self._capacity, self._queue_depth = threads, threads + queue_size, queue_depth
-        self._load = 0
-
-    async def run(self, work: Callable[[], Result]) -> Result:
-        if self._load >= self._capacity:
-            raise overloaded()
-        self._load += 1
-        if self._load > self._threads:
-            self._queue_depth.inc()
-        try:
-            return await asyncio.get_running_loop().run_in_executor(self._executor, work)
-        finally:
-            if self._load > self._threads:
-                self._queue_depth.dec()
-            self._load -= 1
-
-    def close(self) -> None:
-        self._executor.shutdown(cancel_futures=True)
 
 
 class Pool:
@@ -50,9 +16,9 @@ class Pool:
     """
 
     def __init__(self, settings: Settings, queue_depth: Gauge) -> None:
-        self._workers = _Lane("worker", settings.workers, 0, queue_depth)
-        self._express = _Lane("express", 1, settings.queue_size, queue_depth)
-        self._bulk = _Lane("bulk", 1, settings.queue_size, queue_depth)
+        self._workers = Lane("worker", settings.workers, 0, queue_depth)
+        self._express = Lane("express", 1, settings.queue_size, queue_depth)
+        self._bulk = Lane("bulk", 1, settings.queue_size, queue_depth)
         self._free_workers = asyncio.Semaphore(settings.workers)
         self._queue_size, self._queue_depth, self._waiting = settings.queue_size, queue_depth, 0
         self._tickets: set[Ticket] = set()

@@ -4,7 +4,7 @@ import asyncio
 
 from starlette.requests import ClientDisconnect, Request
 
-from relayselect.api.pool import overloaded
+from relayselect.api.lane import overloaded
 from relayselect.errors import RelaySelectError, failure
 from relayselect.intake.document import SMALL_BODY_BYTES
 from relayselect.limits import MAX_BODY_BYTES

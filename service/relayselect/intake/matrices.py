@@ -44,7 +44,7 @@ def _convert(values: list[Any], name: str, scale: float) -> Floats:
         values = [(-np.inf if in_db else 0.0) if value is None else value for value in values]
     if kinds <= _NUMBERS:
         try:
-            snr = np.array(values, np.float64)
+            snr = np.fromiter(values, np.float64, len(values))
         except OverflowError:
             pass
         else:
