@@ -45,6 +45,9 @@ SAME = {
     "k7": '{"node_count": 3, "channels": [11, 12]}\n' + CLEAN,
     "matrix": MATRIX,
     "matrix with a title and a corner": "Site 4\ntx\\rx" + MATRIX.replace(",", ";").replace(".", ","),
+    "matrix from a spreadsheet": "NODE,A,BÉ,C,Remarks,Total\na,,-70.5,,ok,-70\nbé,,,-80\nc,-65.25\nTotal,1,2,3\n",
+    "matrix with names on the right": "c,bé,a,node\n,-70.5,,a\n-80,,,bé\n,,-65.25,c\n",
+    "wide digits": CLEAN.replace("-80", "\uff0d\uff18\uff10"),
     "matrix without a corner": MATRIX[1:],
     "matrix with names on top only": "a,bé,c\n0,-70.5,NA\nNA,0,-80\n-65.25,NA,0\n",
 }
@@ -57,8 +60,24 @@ def test_the_same_table_saved_another_way(name):
 
 def test_numbered_nodes():
     levels = {("0", "1"): -70, ("1", "2"): -80, ("2", "0"): -60}
-    for table in ("0,1,-70\n1,2,-80\n2,0,-60\n", "0.0 1.0 -70\n1.0 2.0 -80\n2.0 0.0 -60", "0,-70,nan\n,0,-80\n-60,,0"):
+    for table in ("0,1,-70\n1,2,-80\n2,0,-60\n", "0.000e+00 1.000e+00 -7e1\n1.0 2.0 -80\n2.0 0.0 -60", "0,-70,nan\n,0,-80\n-60,,0"):
         assert read(table)[0].levels_db == levels
+
+
+def test_a_short_list_of_small_numbers_is_not_taken_for_a_matrix():
+    levels = read("1,2,3\n2,3,5\n3,1,4\n", unit=Unit.SNR_DB)[0].levels_db
+    assert levels == {("1", "2"): 3, ("2", "3"): 5, ("3", "1"): 4}
+
+
+@pytest.mark.parametrize("sign", ["", "-"])
+def test_the_edges_of_a_symmetric_matrix_are_not_taken_for_names(sign):
+    table = read("0,-70,-85,-90\n-70,0,-75,-80\n-85,-75,0,-60\n-90,-80,-60,0".replace("-", sign), unit=Unit.LOSS_DB)[0]
+    assert (table.nodes, table.levels_db["2", "3"]) == (["0", "1", "2", "3"], -60)
+    assert read(",12,40,7\n12,,-70\n40,-71\n7,-5\n")[0].levels_db == {
+        ("12", "40"): -70,
+        ("40", "12"): -71,
+        ("7", "12"): -5,
+    }
 
 
 def test_what_was_read_skipped_and_assumed_is_reported():
@@ -85,6 +104,8 @@ def test_options():
         ("", {}, "Found no table"),
         ("src,dst,rssi\n", {}, "no usable readings"),
         (CLEAN + "a,c,weak\n", {}, 'Line 5: "weak" is not a number'),
+        ("a,c,weak\n" + ROWS, {}, 'Line 1: "weak" is not a number'),
+        (",70,85\n70,,75\n85,75\n", {}, "node numbers or readings"),
         (CLEAN + "a,c,127\n", {}, "Line 5: .* --missing 127"),
         (CLEAN + "a,c,-70,5\n", {}, "Line 5 has 4 cells"),
         (CLEAN + ",c,-70\n", {}, "Line 5 .* lacks a node"),

@@ -16,7 +16,8 @@ _BLANKS = frozenset({"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a"
 _NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|inf|infinity))\s*(?P<unit>dbm?)?", re.ASCII
 )
-_MINUS_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f", "--  ")
+_WHOLE_NUMBER_AS_FLOAT = re.compile(r"\d{1,9}[.,]0+|\d([.,]\d+)?[eE]\+0?[0-5]", re.ASCII)
+_MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 
 
 class Row(NamedTuple):
@@ -65,14 +66,16 @@ def is_blank(cell: str) -> bool:
 
 def number_in(cell: str) -> float | None:
     """The number in a cell, which may have a decimal comma, a typographic minus or a trailing dB."""
-    match = _NUMBER.fullmatch(_plain(cell).translate(_MINUS_SIGNS).lower())
+    match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", _plain(cell)).translate(_MINUS_SIGNS).lower())
     return float(match["digits"].replace(",", ".")) if match else None
 
 
 def name_in(cell: str) -> str:
-    """The node name in a cell. A spreadsheet's 7.0 is node 7."""
+    """The node name in a cell. A spreadsheet's 7.0 and NumPy's 7.000e+00 are node 7."""
     name = unicodedata.normalize("NFC", _plain(cell))
-    return name[:-2] if name.endswith((".0", ",0")) and name[:-2].isdecimal() else name
+    if _WHOLE_NUMBER_AS_FLOAT.fullmatch(name) and (number := float(name.replace(",", "."))).is_integer():
+        return str(int(number))
+    return name
 
 
 def _plain(cell: str) -> str:

@@ -3,6 +3,7 @@
 import math
 import re
 import statistics
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +13,8 @@ from typing import NamedTuple
 from relayselect.errors import invalid
 from relayselect.files.cells import is_blank, number_in, read_rows
 from relayselect.files.columns import ColumnNames, Unit, unit_named_by
-from relayselect.files.layouts import Reading, read_layout
+from relayselect.files.layouts import read_layout
+from relayselect.files.readings import Reading
 from relayselect.files.source import decode
 from relayselect.text import counted, quoted
 
@@ -180,7 +182,7 @@ def _in_db(reading: Reading, number: float, unit: Unit) -> float:
 def _note_near_twins(nodes: list[str], notes: list[str]) -> None:
     spellings: dict[str, str] = {}
     for name in nodes:
-        twin = spellings.setdefault(name.casefold().lstrip("0"), name)
+        twin = spellings.setdefault(re.sub(r"\W", "", unicodedata.normalize("NFKC", name)).casefold().lstrip("0"), name)
         if twin != name:
             notes.append(f"Took {quoted(twin)} and {quoted(name)} to be different nodes.")
             return

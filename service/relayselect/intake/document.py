@@ -122,6 +122,8 @@ def _explain(error: json.JSONDecodeError) -> str:
         hint = " Is there a comma too many?"
     elif rest[0] in "'\u2018\u201c" or "double quotes" in error.msg:
         hint = ' Keys and strings need plain double quotes ("), which a shell may have removed.'
+    elif rest[0] == "`":
+        hint = " Remove the Markdown fence."
     elif rest[0] in "/#":
         hint = " JSON has no comments."
     return f"Not JSON at line {error.lineno}, column {error.colno}: {error.msg.removesuffix(' at')}.{hint}"
