@@ -60,7 +60,11 @@ def test_the_same_table_saved_another_way(name):
 
 def test_numbered_nodes():
     levels = {("0", "1"): -70, ("1", "2"): -80, ("2", "0"): -60}
-    for table in ("0,1,-70\n1,2,-80\n2,0,-60\n", "0.000e+00 1.000e+00 -7e1\n1.0 2.0 -80\n2.0 0.0 -60", "0,-70,nan\n,0,-80\n-60,,0"):
+    for table in (
+        "0,1,-70\n1,2,-80\n2,0,-60\n",
+        "0.000e+00 1.000e+00 -7e1\n1.0 2.0 -80\n2.0 0.0 -60",
+        "0,-70,nan\n,0,-80\n-60,,0",
+    ):
         assert read(table)[0].levels_db == levels
 
 

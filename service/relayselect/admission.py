@@ -54,6 +54,9 @@ class _Search:
         everyone = tuple(range(len(self._network.thresholds)))
         self._ties_count = False
         if not self._reaches_floor(everyone):
+            for pair in everyone:  # a good set in N solves, in case time is short
+                if pair not in self.best:
+                    self._reaches_floor(tuple(sorted((*self.best, pair))))
             self._extend((), everyone)
         if self.best:
             self._learn(self.best, floor=1.0, enough=math.inf)

@@ -4,6 +4,7 @@ The layered solvers ignore that rule, so their optimum is a bound. When it uses 
 problem splits in two: the node is kept for one of those layers alone, or that layer loses it.
 """
 
+from bisect import insort
 from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,6 +18,11 @@ from relayselect.schemas.terms import Algorithm
 from relayselect.solvers.dispatch import Outcome, Task, solve
 from relayselect.solvers.measure import best_margin
 from relayselect.solvers.search.schedule import TOLERANCE
+from relayselect.solvers.search.probe import ANY_LINK
+
+_SOLVES_PER_RESHUFFLE = 3
+_SOLVES_PER_UNTANGLE = 30
+_MOST_SORTED_BRANCHES = 5_000
 
 
 class _Branch(NamedTuple):
@@ -35,7 +41,9 @@ class OnceEach:
         positions = [np.flatnonzero(np.isin(layer, nodes)) for layer, nodes in zip(layers, staff, strict=True)]
         self.stops: Ints = np.array([self._ends, *positions, self._ends], np.int64)
         self.margin = best_margin(self.network, self.stops)
-        self._open = [_Branch([np.arange(len(layer)) for layer in layers], graph.margin_bound())]
+        self._everything = [np.arange(len(layer)) for layer in layers]
+        self._open = [_Branch(self._everything, graph.margin_bound())]
+        self._dealer = np.random.default_rng(0)
         self._is_solved = False
 
     @property
@@ -52,19 +60,38 @@ class OnceEach:
         """Work on until settled, out of solves, or a solve runs out of patience. Floors may only rise."""
         for turn in range(num_solves):
             floor = max(task.floor, self.margin * (1 + 2 * TOLERANCE))
-            self._open = [b for b in self._open if b.bound >= floor * (1 - TOLERANCE) and b.bound > 0]
+            while self._open and self._open[-1].bound < max(floor * (1 - TOLERANCE), ANY_LINK):
+                self._open.pop()
             if not self._open or (self._is_solved and task.deadline.passed()):
                 return
+            if turn % _SOLVES_PER_RESHUFFLE == _SOLVES_PER_RESHUFFLE - 1:
+                self._reshuffle(task)
+                continue
             offered, bound = self._open.pop()
             (stops, found_bound, status), margin = self._solve(offered, task._replace(floor=floor, enough=bound))
             clash = self._clash(stops)
-            if clash and turn == 0 and margin > self.margin:
+            if clash and turn % _SOLVES_PER_UNTANGLE == 0 and margin > self.margin:
                 self._untangle(offered, stops, task._replace(enough=bound))
             if status == "time_limit":
-                self._open.append(_Branch(offered, min(bound, found_bound or bound)))
+                self._push(_Branch(offered, min(bound, found_bound or bound)))
                 return
             if clash and status == "optimal":
                 self._split(offered, *clash, margin)
+
+    def _push(self, branch: _Branch) -> None:
+        """Best bound first, which proves soonest; depth first once that would take too much memory."""
+        if len(self._open) < _MOST_SORTED_BRANCHES:
+            insort(self._open, branch, key=lambda other: other.bound)
+        else:
+            self._open.append(branch)
+
+    def _reshuffle(self, task: Task) -> None:
+        """Improve the best routes: leave their nodes in their layers, and deal the rest to a few layers in a row."""
+        width = min(len(self.layers), int(self._dealer.integers(1, 5)))
+        start = self._dealer.integers(len(self.layers) - width + 1)
+        dealt = start + self._dealer.integers(width, size=self._num_nodes)
+        homes = dict(enumerate(dealt.tolist())) | dict(self._uses(self.stops))
+        self._solve(self._reserve(self._everything, homes), task._replace(floor=0.0))
 
     def _solve(self, offered: list[Ints], task: Task) -> tuple[Outcome, float]:
         """Solve with these nodes on offer, and keep the routes if they are legal and the best so far."""
@@ -72,7 +99,7 @@ class OnceEach:
         outcome = solve(self._restricted(kept), self._algorithm, task)
         stops = np.array([nodes[state] for nodes, state in zip(kept, outcome.stops, strict=True)], np.int64)
         margin, self._is_solved = best_margin(self.network, stops), True
-        if margin > self.margin and not self._clash(stops):
+        if margin >= self.margin and not self._clash(stops):
             self.stops, self.margin = stops, margin
         return outcome._replace(stops=stops), margin
 
@@ -98,7 +125,8 @@ class OnceEach:
         without = list(offered)
         without[layer] = offered[layer][self.layers[layer][offered[layer]] != node]
         children = without, self._reserve(offered, {node: layer})
-        self._open += [_Branch(child, bound) for child in children if self._has_enough(child)]
+        for child in filter(self._has_enough, children):
+            self._push(_Branch(child, bound))
 
     def _untangle(self, offered: list[Ints], stops: Ints, task: Task) -> None:
         """Reach good legal routes in a few solves, by reserving every node in use for one layer at once."""

@@ -88,7 +88,8 @@ def _best_of(
     for patience in rounds(task.deadline):
         if _play_round(begun, later, task._replace(patience=patience)):
             later, later_bound = iter(()), 0.0
-            settled = all(search.is_settled for search in begun)
+            # A solve that the deadline cut could make the routes differ from run to run.
+            settled = all(search.is_settled for search in begun) and not task.deadline.passed()
             if settled:
                 break
     best = max(begun, key=lambda search: search.margin)

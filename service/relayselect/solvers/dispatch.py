@@ -28,6 +28,7 @@ BASELINES: dict[str, Callable[[Network], Ints]] = {"drs": drs, "greedy": greedy,
 FIRST_START_NOTICE = "Compiling the solvers. This takes about a minute, on the first start only."
 
 _FIRST_EFFORT_PER_STOP = 5_000
+_NEVER = Deadline(limit_ms=1e12)
 _FIRST_PATIENCE = 4_000_000
 _TINY_TRELLIS = 1_200
 """Branches a hop, up to which weighing them all is quicker than deciding which ones matter."""
@@ -67,7 +68,7 @@ def solve(network: Network, algorithm: Algorithm, task: Task) -> Outcome:
         return Outcome(BASELINES[algorithm](network), None, "heuristic")
     if algorithm == "trellis":
         _refuse_if_too_large(algorithm, *trellis.cost(network), task)
-        return _finished_or_not(network, *_full_trellis(network, task))
+        return _finished_or_not(network, *_full_trellis(network, task.deadline))
     _refuse_if_too_large(algorithm, *exhaustive.cost(network), task)
     return _finished_or_not(network, *exhaustive.exhaustive(network, task.deadline.cell))
 
@@ -85,17 +86,15 @@ def _optimal(network: Network, task: Task) -> Outcome:
     num_pairs, sizes = len(network.thresholds), network.sizes.tolist()
     is_tiny = math.perm(max(sizes), num_pairs) ** 2 <= _TINY_TRELLIS
     if is_tiny and task.floor < task.enough and not network.power_control:
-        stops, finished = _full_trellis(network, task)
-        if finished:
-            return _finished_or_not(network, stops, finished)
+        return _finished_or_not(network, *_full_trellis(network, _NEVER))
     effort = _FIRST_EFFORT_PER_STOP * num_pairs * len(sizes)
     aims = Aims(float(task.floor), float(task.enough), task.patience, task.memory, effort)
     stops, bound, settled = search(network, aims, task.deadline.cell)
     return Outcome(stops, bound, "optimal" if settled else "time_limit")
 
 
-def _full_trellis(network: Network, task: Task) -> tuple[Ints, bool]:
-    return trellis.trellis(network, np.array(state_counts(network), np.int64), task.deadline.cell)
+def _full_trellis(network: Network, deadline: Deadline) -> tuple[Ints, bool]:
+    return trellis.trellis(network, np.array(state_counts(network), np.int64), deadline.cell)
 
 
 def _finished_or_not(network: Network, stops: Ints, finished: bool) -> Outcome:
@@ -127,7 +126,7 @@ def kernels_are_cached() -> bool:
 def load_kernels() -> None:
     """Compile or load every kernel now, so that no solve is charged for it."""
     network = network_of([np.ones((1, 1))] * 2, np.ones(1), interference=True)
-    task = Task(Deadline(limit_ms=1e9), memory=1 << 20)
+    task = Task(_NEVER, memory=1 << 20)
     stops = solve(network, "optimal", task._replace(floor=1.0, enough=1.0)).stops
     for algorithm in ("trellis", "exhaustive", "drs", "greedy", "hop_greedy"):
         solve(network, algorithm, task)

@@ -10,7 +10,7 @@ from relayselect.solvers.compiler import entry, pasted
 from relayselect.solvers.drs import drs
 from relayselect.solvers.greedy import greedy
 from relayselect.solvers.hop_greedy import hop_greedy
-from relayselect.solvers.meter import Meter, allowance, new_meter, spent
+from relayselect.solvers.meter import Meter, allowance, new_meter, out_of_time, spent
 from relayselect.solvers.power import margin_of, new_system
 from relayselect.solvers.search.polish import polish
 from relayselect.solvers.search.probe import ANY_LINK, first_bound, new_prober, probe
@@ -32,16 +32,19 @@ class Aims(NamedTuple):
 @entry
 def search(network: Network, aims: Aims, deadline: Ints) -> tuple[Ints, float, bool]:
     """The best assignment found, a bound on all of them, and whether the task was settled."""
-    meter, best = new_meter(deadline), drs(network)
+    meter, baseline = new_meter(deadline), drs(network)
     for rival in (greedy(network), hop_greedy(network)):
-        if full_power_margin(network, rival) > full_power_margin(network, best):
-            best = rival
-    # Starting from the answer at full power is what makes power control never worse than it.
-    bound, settled = np.inf, False
+        if full_power_margin(network, rival) > full_power_margin(network, baseline):
+            baseline = rival
+    best, system, bound, settled = baseline.copy(), new_system(baseline.shape[1]), np.inf, False
+    # Power control goes on from the answer at full power, which is what makes it never worse than that.
     for stage in range(2 if network.power_control and network.interference else 1):
         snr, sizes, offsets, thresholds, interference, _ = network
-        staged = Network(snr, sizes, offsets, thresholds, interference, stage == 1)
+        staged, on_time = Network(snr, sizes, offsets, thresholds, interference, stage == 1), not out_of_time(meter)
+        if stage == 1 and margin_of(staged, baseline, system) > margin_of(staged, best, system):
+            copy_stops(baseline, best)
         bound, settled = _close_gap(staged, best, aims, meter)
+        settled &= on_time or stage == 0  # else `best` depends on where the first stage was cut
     return best, bound, settled
 
 
