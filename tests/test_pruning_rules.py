@@ -8,17 +8,21 @@ import networks
 import oracle
 from relayselect.deadline import Deadline
 from relayselect.network import network_of
-from relayselect.solvers.meter import UNLIMITED, new_meter
+from relayselect.solvers.meter import UNLIMITED, allowance, new_meter
 from relayselect.solvers.search.bounds import best_case, end_bound
-from relayselect.solvers.search.dive import new_dive
+from relayselect.solvers.search.dive import HORIZON, new_dive
 from relayselect.solvers.search.flow import has_disjoint_paths
+from relayselect.solvers.search.front import new_front
 from relayselect.solvers.search.journal import new_journal, start_over
 from relayselect.solvers.search.matching import new_matcher
+from relayselect.solvers.search.meet import meet
 from relayselect.solvers.search.narrow import set_bound, value_sets
 from relayselect.solvers.search.neighbours import new_listings, next_neighbour, open_predecessors, open_successors
 from relayselect.solvers.search.propagation import propagate
 from relayselect.solvers.search.scope import aim, anonymous, new_scope
-from relayselect.solvers.search.verdict import FOUND
+from relayselect.solvers.search.scout import mark, rules_out
+from relayselect.solvers.search.table import insert
+from relayselect.solvers.search.verdict import FOUND, REFUTED
 from relayselect.solvers.search.windows import some_window_is_shut
 
 NEVER = Deadline(1e9).cell
@@ -63,6 +67,27 @@ def neighbours(network, scope, meter, hop, state, forward):
     while next_neighbour(network, scope, listings, hop, hop, state, forward, neighbour, meter, UNLIMITED) == FOUND:
         found.append(neighbour.copy())
     return found
+
+
+@numba.njit
+def scouted(network, scope, meter, capacity, layers, states, allowances):
+    """Which states one scout rules out, when it is called back after so much work each time."""
+    sets, scout, last = anonymous(scope), new_dive(network, scope, capacity), len(network.sizes) - 1
+    scout.layers[HORIZON] = last
+    insert(scout.visited, 0, states[0], 0, meter)  # in a table of one, this crowds out the mark
+    mark(scout, last, np.arange(states.shape[1]), True, meter)
+    return [
+        rules_out(network, sets, scout, layers[k], states[k], meter, allowance(meter, allowances[k]))
+        for k in range(len(states))
+    ]
+
+
+@numba.njit
+def meets(network, scope, meter, capacity, stops):
+    journal, matcher, front = new_journal(scope), new_matcher(scope), new_front(network, capacity, meter)
+    start_over(journal)
+    dive, scout = new_dive(network, scope, capacity), new_dive(network, scope, capacity)
+    return meet(network, scope, anonymous(scope), journal, matcher, dive, scout, front, stops, meter, UNLIMITED)
 
 
 def targets_among(margins, seed):
@@ -125,3 +150,28 @@ def test_a_listing_gives_each_branch_that_reaches_the_target_once(seed, power_co
         for target in targets_among(weights, seed):
             listed = neighbours(network, *aimed(network, target, NEVER), 1, np.array(fixed), forward)
             assert sorted(map(tuple, listed)) == [s for s, w in zip(states, weights, strict=True) if w >= target]
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("capacity", [1, 12, 10_000])
+def test_an_interrupted_or_forgetful_scout_rules_out_only_dead_sets(seed, capacity):
+    case, rng = networks.rayleigh(2 + seed % 2, 5, 5, seed), np.random.default_rng(seed)
+    target = anonymous_optimum(case) * (1 - 1e-9)
+    asked = [(layer, rng.permutation(5)[: len(case.thresholds)]) for layer in rng.integers(1, 5, 40)]
+    dead = [anonymous_optimum(case._replace(hops=[case.hops[k][s], *case.hops[k + 1 :]])) < target for k, s in asked]
+    network, (layers, states) = network_of(*case), map(np.array, zip(*asked * 2, strict=True))
+    allowances = np.r_[rng.integers(1, 600, len(asked)), [10**9] * len(asked)]
+    ruled_out = scouted(network, *aimed(network, target, NEVER), capacity, layers, states, allowances)
+    assert all(is_dead or not is_out for is_dead, is_out in zip(dead * 2, ruled_out, strict=True))
+    assert capacity < 10_000 or ruled_out[len(asked) :] == dead
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_meeting_finds_the_optimum_and_nothing_above_it_with_tables_of_any_size(seed):
+    case = networks.rayleigh(*[(2, 12, 6), (3, 7, 5), (4, 6, 4)][seed % 3], seed)
+    network, optimum = network_of(*case), oracle.full_recursion(*case)
+    stops = np.tile(np.arange(len(case.thresholds)), (len(case.hops) + 1, 1))
+    for capacity in (2, 40, 100_000):
+        assert meets(network, *aimed(network, optimum * (1 + 1e-9), NEVER), capacity, stops) == REFUTED
+        assert meets(network, *aimed(network, optimum * (1 - 1e-9), NEVER), capacity, stops) == FOUND
+        assert oracle.margin_of(*case, stops[1:-1].T) == pytest.approx(optimum)

@@ -17,8 +17,8 @@ from relayselect.routing.graph import Graph, Layers
 from relayselect.schemas.terms import Algorithm
 from relayselect.solvers.dispatch import Outcome, Task, solve
 from relayselect.solvers.measure import best_margin
-from relayselect.solvers.search.schedule import TOLERANCE
 from relayselect.solvers.search.probe import ANY_LINK
+from relayselect.solvers.search.schedule import TOLERANCE
 
 _SOLVES_PER_RESHUFFLE = 3
 _SOLVES_PER_UNTANGLE = 30
