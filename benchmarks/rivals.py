@@ -1,7 +1,10 @@
 """`optimal` beside dense NumPy and CP-SAT, on the same networks, with every answer cross-checked."""
 
+import ctypes
+import gc
 import math
 import threading
+from contextlib import suppress
 
 import numpy as np
 import psutil
@@ -43,10 +46,10 @@ def against_cp_sat() -> None:
                 f"{np.mean([run.proved and run.ms < 1000 for run in mine]):.0%}",
                 peak_mib(ours, cases[np.argmax([run.ms for run in mine])], CAP_MS),
                 np.median(times),
-                max(times),
+                float(max(times)),
                 f"{sum(run.proved for run in theirs)}/{len(theirs)}",
                 max(their_mib),
-                ">" * (np.median(times) >= CAP_MS) + _ratio(theirs, mine) if np.median(times) else "no search",
+                ">" * bool(np.median(times) >= CAP_MS) + _ratio(theirs, mine) if np.median(times) else "no search",
             )
 
 
@@ -61,6 +64,9 @@ def _ratio(theirs: list[Run], mine: list[Run]) -> str:
 
 def _cp_sat_with_memory(case: Instance) -> tuple[Run, float]:
     """C++ allocations cannot be traced, so this samples how far the resident memory rises."""
+    gc.collect()
+    with suppress(OSError, AttributeError):  # glibc only; without it, reused memory goes unseen
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
     process, done = psutil.Process(), threading.Event()
     samples = [process.memory_info().rss]
 

@@ -8,35 +8,36 @@ import numpy as np
 
 from relayselect.arrays import Floats, Ints
 from relayselect.network import Network
-from relayselect.solvers.compiler import allocating, entry
+from relayselect.solvers.compiler import entry, kernel
 from relayselect.solvers.sinr import first_stops, sinr_of, snr_of
 
 
 @entry
 def drs(network: Network) -> Ints:
     stops = first_stops(network)
-    last_layer = len(stops) - 2
+    last_layer, widest = len(stops) - 2, max(network.sizes)
+    worth, offer, by_relay = np.empty((stops.shape[1], widest)), np.empty(widest), np.empty((3, widest), np.int64)
     for layer in range(1, last_layer + 1):
-        worth, transmitters = np.empty((stops.shape[1], network.sizes[layer])), stops[layer - 1]
-        for pair in range(worth.shape[0]):
-            for relay in range(worth.shape[1]):
-                sinr = sinr_of(network, layer - 1, transmitters, pair, relay)
+        for pair in range(stops.shape[1]):
+            for relay in range(network.sizes[layer]):
+                sinr = sinr_of(network, layer - 1, stops[layer - 1], pair, relay)
                 if layer == last_layer:
                     sinr = min(sinr, snr_of(network, layer, relay, pair))
                 worth[pair, relay] = sinr / network.thresholds[pair]
-        _bottleneck_matching(worth, stops[layer])
+        _bottleneck_matching(worth, network.sizes[layer], stops[layer], offer, by_relay)
     return stops
 
 
-@allocating
-def _bottleneck_matching(worth: Floats, chosen: Ints) -> None:
+@kernel
+def _bottleneck_matching(worth: Floats, columns: int, chosen: Ints, offer: Floats, by_column: Ints) -> None:
     """Give each row its own column so that the smallest worth is as large as can be.
 
     Each row in turn joins along the augmenting path whose weakest new entry is strongest.
+    `offer` and `by_column` are room to work in.
     """
-    columns = worth.shape[1]
-    owner = np.full(columns, -1)
-    offer, offered_by, visited = np.empty(columns), np.empty(columns, np.int64), np.full(columns, -1)
+    owner, offered_by, visited = by_column[0], by_column[1], by_column[2]
+    for column in range(columns):
+        owner[column] = visited[column] = -1
     for newcomer in range(worth.shape[0]):
         row = newcomer
         while row >= 0:

@@ -69,6 +69,7 @@ def _close_gap(network: Network, best: Ints, aims: Aims, meter: Meter) -> tuple[
         work = polishing_due(schedule)
         if work and not network.power_control:
             polish(network, best, high, schedule.counts[SETBACKS], meter, allowance(meter, work))
-        margin = margin_of(network, best, system)
-        low = max(low, margin * (1 + TOLERANCE))
+        if work or verdict == FOUND:
+            margin = margin_of(network, best, system)
+            low = max(low, margin * (1 + TOLERANCE))
     return max(margin, high * (1 + TOLERANCE)), low >= high or margin >= aims.enough
