@@ -32,8 +32,8 @@ def past_proofs() -> None:
 
 def memory_budget() -> None:
     heading("N, M, L", "Budget, MiB", "Reserved, MiB", "Answered after, ms", "Margin, dB")
-    for size in (Size(12, 32, 20), Size(16, 256, 17)):
-        case = instance("rayleigh", size, 0)
-        for budget in (64, 512):
-            run, reserved = ours(case, 10_000, memory_mib=budget), peak_mib(ours, case, 10_000, memory_mib=budget)
-            row(size, budget, reserved, run.ms, f"{10 * math.log10(run.margin):.2f}")
+    size = Size(16, 256, 17)
+    case = instance("rayleigh", size, 0)
+    for budget in (64, 512):
+        run, reserved = ours(case, 10_000, memory_mib=budget), peak_mib(ours, case, 10_000, memory_mib=budget)
+        row(size, budget, reserved, run.ms, f"{10 * math.log10(run.margin):.2f}")
