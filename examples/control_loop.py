@@ -11,7 +11,7 @@ import numpy as np
 from relayselect import Client
 
 SIZES = [3, 6, 6, 6, 3]  # 3 pairs, and 3 layers of 6 relays
-THRESHOLD_DB = -0.5
+THRESHOLD_DB = -1
 WORTH_A_SWITCH_DB = 1.5
 
 
@@ -24,7 +24,7 @@ def fading(slots: int):
 
     amplitudes = [draw(shape) for shape in pairwise(SIZES)]
     for _ in range(slots):
-        amplitudes = [0.98 * h + 0.2 * draw(h.shape) for h in amplitudes]
+        amplitudes = [0.995 * h + 0.1 * draw(h.shape) for h in amplitudes]
         yield [10 * abs(h) ** 2 for h in amplitudes]
 
 

@@ -17,7 +17,7 @@ _POWER_CONTROL_FACTOR = 40  # a branch takes a bisection instead of one pass
 
 def cost(network: Network) -> tuple[int, int]:
     """Estimated nanoseconds and bytes."""
-    per_assignment = 4 * len(network.thresholds) ** 2 + 30
+    per_assignment = 6 * len(network.thresholds) ** 2 + 70
     if network.power_control:
         per_assignment *= _POWER_CONTROL_FACTOR
     return math.prod(state_counts(network)) * per_assignment, 0
