@@ -11,7 +11,7 @@ import numpy as np
 from relayselect import Client
 
 SIZES = [3, 6, 6, 6, 3]  # 3 pairs, and 3 layers of 6 relays
-THRESHOLD_DB = -1
+THRESHOLD_DB = -2.5
 WORTH_A_SWITCH_DB = 1.5
 
 
