@@ -24,6 +24,10 @@ class Budget(BaseSettings):
     max_time_limit_ms: float = Field(default=60_000, gt=0, le=1e9)
     memory_mib: int = Field(default=512, ge=64, le=65_536)
 
+    @property
+    def memory_bytes(self) -> int:
+        return self.memory_mib << 20
+
     @classmethod
     def from_environment(cls, **overrides: Any) -> Self:
         try:

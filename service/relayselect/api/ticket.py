@@ -29,7 +29,7 @@ class Ticket:
     def read(self) -> None:
         """Parse and validate. The time limit is known from here on, and runs from the arrival."""
         if self._prepare is not None:
-            self._job, self._prepare = self._prepare(), None  # which lets go of the body
+            self._job, self._prepare = self._prepare(), None
             self.deadline = self._whole.part(self._job.limit_ms, self._arrived_ns)
 
     def try_briefly(self) -> bool:

@@ -30,4 +30,4 @@ def solving_job(request: SolverFields, budget: Budget, answer: Callable[[Task], 
             f"time_limit_ms is {request.time_limit_ms:g}; the cap is {cap:g}. "
             "Ask for less, or raise RELAYSELECT_MAX_TIME_LIMIT_MS.",
         )
-    return Job(min(request.time_limit_ms, cap), lambda deadline: answer(Task(deadline, budget.memory_mib << 20)))
+    return Job(min(request.time_limit_ms, cap), lambda deadline: answer(Task(deadline, budget.memory_bytes)))

@@ -18,7 +18,7 @@ def run_block(block: Block) -> list[Tally]:
     load_kernels()
     draws = block.sweep.channel.draw(block.point, block.sweep.seed, block.number, len(block.slots))
     draws.setflags(write=False)
-    memory = Budget.from_environment().memory_mib << 20
+    memory = Budget.from_environment().memory_bytes
     return [_run_method(block, draws, method, memory) for method in block.sweep.methods]
 
 
@@ -36,6 +36,5 @@ def _run_method(block: Block, draws: Floats, method: Method, memory: int) -> Tal
             power_scale = float(least_powers(network, outcome.stops).mean()) if method.power_control else 1.0
             tally.solve_ms.add((time.perf_counter() - began) * 1e3)
             tally.power_scale_sum += power_scale
-        in_doubt = outcome.status == "time_limit" and (outcome.bound or 0) >= 1
-        tally.count(best_margin(network, outcome.stops) < 1, in_doubt)
+        tally.count(best_margin(network, outcome.stops), outcome.status, outcome.bound)
     return tally

@@ -36,7 +36,7 @@ def run_block_over_http(client: Client, block: Block) -> list[Tally]:
             margin = _worst_sinr(hops, answer, sweep.interference) / threshold
             if not math.isclose(margin, answer.margin, rel_tol=1e-9):
                 raise failure(502, f"The service reported a margin of {answer.margin}, but its relays give {margin}.")
-            tally.count(margin < 1, answer.status == "time_limit" and (answer.margin_bound or 0) >= 1)
+            tally.count(margin, answer.status, answer.margin_bound)
             tally.solve_ms.add(answer.solve_time_ms)
             tally.latency_ms.add(seconds * 1e3)
             tally.waiting_s += seconds

@@ -4,6 +4,8 @@ import math
 from collections import Counter
 from dataclasses import dataclass, field
 
+from relayselect.schemas.terms import Status
+
 _BUCKETS_PER_E = 100  # so a percentile is good to half a percent
 
 
@@ -40,10 +42,10 @@ class Tally:
     waiting_s: float = 0.0
     """Time spent on round trips."""
 
-    def count(self, outage: bool, cut_short: bool) -> None:
+    def count(self, margin: float, status: Status, bound: float | None) -> None:
         self.slots += 1
-        self.outages += outage
-        self.unproved += outage and cut_short
+        self.outages += margin < 1
+        self.unproved += status == "time_limit" and margin < 1 <= (bound or 0)
 
     def merge(self, other: "Tally") -> None:
         self.slots += other.slots
