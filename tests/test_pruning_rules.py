@@ -21,6 +21,7 @@ from relayselect.solvers.search.neighbours import new_listings, next_neighbour, 
 from relayselect.solvers.search.propagation import propagate
 from relayselect.solvers.search.scope import aim, anonymous, new_scope
 from relayselect.solvers.search.scout import mark, rules_out
+from relayselect.solvers.search.shortcut import attain_set_bound
 from relayselect.solvers.search.table import insert
 from relayselect.solvers.search.verdict import FOUND, REFUTED
 from relayselect.solvers.search.windows import some_window_is_shut
@@ -55,6 +56,12 @@ def is_shut(network, scope, meter):
 @numba.njit
 def bounds(network, meter):
     return end_bound(best_case(network, meter)), set_bound(network, value_sets(network, meter))
+
+
+@numba.njit
+def attains(network, stops, effort, deadline):
+    meter = new_meter(deadline)
+    return attain_set_bound(network, value_sets(network, meter), stops, effort, meter)
 
 
 @numba.njit
@@ -134,7 +141,22 @@ def test_the_relaxations_are_exactly_the_problem_with_anonymous_pairs(seed):
             assert flows(scope, meter) == (target < optimum)
     by_ends, by_sets = bounds(network, meter)
     assert by_ends >= oracle.full_recursion(*case) * (1 - 1e-12)
-    assert by_sets == (pytest.approx(optimum) if case.interference else np.inf)
+    assert by_sets == pytest.approx(optimum)
+
+
+def test_the_shortcut_succeeds_exactly_when_the_set_bound_is_the_optimum():
+    outcomes = []
+    for seed in range(300):
+        case = networks.tiny(seed, most_assignments=10**9, most_states=120)
+        case = case._replace(thresholds=np.full(len(case.thresholds), 0.7))
+        network, optimum = network_of(*case), oracle.full_recursion(*case)
+        stops = np.tile(np.arange(len(case.thresholds)), (len(case.hops) + 1, 1))
+        outcomes.append(attains(network, stops, 10**7, NEVER))
+        assert outcomes[-1] == (anonymous_optimum(case) <= optimum * (1 + 1e-14))
+        if outcomes[-1]:
+            assert oracle.margin_of(*case, stops[1:-1].T) == pytest.approx(optimum, rel=1e-12, abs=0)
+        assert not attains(network, stops, 0, NEVER)
+    assert 50 < sum(outcomes) < 250
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -14,7 +14,7 @@ from relayselect.deadline import Deadline
 from relayselect.network import network_of
 from relayselect.solvers.dispatch import Task, solve
 from relayselect.solvers.meter import UNLIMITED
-from relayselect.solvers.search.driver import Aims, search
+from relayselect.solvers.search.driver import FROM_SCRATCH, Aims, search
 
 PLAIN = Aims(floor=0.0, enough=math.inf, patience=UNLIMITED, memory=1 << 29, first_effort=200_000)
 STARVED = PLAIN._replace(first_effort=30)
@@ -23,7 +23,7 @@ FULL_TABLES = PLAIN._replace(memory=0)
 
 
 def run(case, aims):
-    stops, bound, settled = search(network_of(*case), aims, Deadline(60_000).cell)
+    stops, bound, settled = search(network_of(*case), aims, FROM_SCRATCH, Deadline(60_000).cell)
     return oracle.margin_of(*case, stops[1:-1].T.tolist()), bound, settled
 
 
@@ -50,6 +50,23 @@ def test_medium_networks_against_the_full_recursion(seed):
     for floor in (optimum * 0.999, optimum, optimum * 1.001) if optimum else ():
         margin, _, settled = run(case, PLAIN._replace(floor=floor, enough=floor))
         assert settled and (margin >= floor * (1 - 1e-11)) == (floor <= optimum)
+
+
+def test_the_full_trellis_settles_a_small_network_whose_ties_stall_the_search():
+    for seed in (431, 593, 778):
+        case = networks.of_sizes(np.random.default_rng(seed), [4, *[6] * 9, 4], interference=True)
+        assert not run(case, PLAIN._replace(patience=20_000_000))[2]
+        outcome = solve(network_of(*case), "optimal", Task(Deadline(60_000), 1 << 29, patience=20_000_000))
+        assert outcome.status == "optimal"
+        assert oracle.margin_of(*case, outcome.stops[1:-1].T) == approx(oracle.full_recursion(*case))
+
+
+@pytest.mark.parametrize("power_control", [False, True])
+def test_a_late_answer_is_called_optimal_only_with_the_relays_of_a_timely_one(power_control):
+    for seed in range(200):
+        request = networks.rayleigh(3, 6, 3, seed, interference=seed % 2 == 0).request(power_control=power_control)
+        late = select(**request, time_limit_ms=0.001)
+        assert late.status == "time_limit" or late.relays == select(**request).relays
 
 
 def test_more_work_gives_a_better_margin_and_no_worse_a_bound():

@@ -20,7 +20,7 @@ from relayselect.solvers.greedy import greedy
 from relayselect.solvers.hop_greedy import hop_greedy
 from relayselect.solvers.meter import UNLIMITED
 from relayselect.solvers.search.bounds import end_bound
-from relayselect.solvers.search.driver import Aims, search
+from relayselect.solvers.search.driver import FROM_SCRATCH, Aims, search
 from relayselect.solvers.states import state_counts
 
 BASELINES: dict[str, Callable[[Network], Ints]] = {"drs": drs, "greedy": greedy, "hop_greedy": hop_greedy}
@@ -32,6 +32,8 @@ _NEVER = Deadline(limit_ms=1e12)
 _FIRST_PATIENCE = 4_000_000
 _TINY_TRELLIS = 1_200
 """Branches a hop, up to which weighing them all is quicker than deciding which ones matter."""
+_AFFORDABLE_TRELLIS = 2_000_000_000
+"""Work up to which the full trellis backs up the search: about a second, and well within any memory budget."""
 
 
 class Task(NamedTuple):
@@ -59,7 +61,7 @@ class Outcome(NamedTuple):
 
 def solve(network: Network, algorithm: Algorithm, task: Task) -> Outcome:
     if algorithm == "optimal":
-        return _optimal(network, task)
+        return _with_power_control(network, task) if network.power_control else _at_full_power(network, task)
     if network.power_control and algorithm != "exhaustive":
         raise invalid(
             "/algorithm", f'{algorithm} cannot do power control. Use "optimal", or set power_control to false.'
@@ -82,14 +84,38 @@ def rounds(deadline: Deadline) -> Iterator[int]:
         yield patience
 
 
-def _optimal(network: Network, task: Task) -> Outcome:
+def _at_full_power(network: Network, task: Task) -> Outcome:
+    """The search, or the full trellis where that is quicker."""
     num_pairs, sizes = len(network.thresholds), network.sizes.tolist()
-    is_tiny = math.perm(max(sizes), num_pairs) ** 2 <= _TINY_TRELLIS
-    if is_tiny and task.floor < task.enough and not network.power_control:
+    branches = math.perm(max(sizes), num_pairs) ** 2
+    if branches <= _TINY_TRELLIS and task.floor < task.enough:
         return _finished_or_not(network, *_full_trellis(network, _NEVER))
-    effort = _FIRST_EFFORT_PER_STOP * num_pairs * len(sizes)
-    aims = Aims(float(task.floor), float(task.enough), task.patience, task.memory, effort)
-    stops, bound, settled = search(network, aims, task.deadline.cell)
+    trellis_work = branches * num_pairs * len(sizes)
+    if trellis_work > min(task.patience, _AFFORDABLE_TRELLIS):
+        return _search(network, task, task.patience, FROM_SCRATCH)
+    # Where many gains tie, a proof can visit most branches, which the trellis does far more cheaply.
+    outcome = _search(network, task, trellis_work, FROM_SCRATCH)
+    if outcome.status == "optimal" or task.deadline.passed():
+        return outcome
+    stops, finished = _full_trellis(network, task.deadline)
+    return _finished_or_not(network, stops, finished) if finished else outcome
+
+
+def _with_power_control(network: Network, task: Task) -> Outcome:
+    """It goes on from the answer at full power, which is what makes it never worse than that."""
+    first = _at_full_power(network._replace(power_control=False), task)
+    if not network.interference:  # then backing off helps nobody
+        return first
+    was_cut = task.deadline.passed()
+    outcome = _search(network, task, task.patience, first.stops)
+    # Relays that depend on where the clock cut the first stage would not be the same every time.
+    return outcome._replace(status="time_limit") if was_cut else outcome
+
+
+def _search(network: Network, task: Task, patience: int, start: Ints) -> Outcome:
+    effort = _FIRST_EFFORT_PER_STOP * len(network.thresholds) * len(network.sizes)
+    aims = Aims(float(task.floor), float(task.enough), patience, task.memory, effort)
+    stops, bound, settled = search(network, aims, start, task.deadline.cell)
     return Outcome(stops, bound, "optimal" if settled else "time_limit")
 
 

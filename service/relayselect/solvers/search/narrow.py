@@ -14,38 +14,46 @@ from relayselect.solvers.meter import Meter, out_of_time, spend
 from relayselect.solvers.search.bitsets import pop_lowest
 from relayselect.solvers.search.dive import Dive
 from relayselect.solvers.search.scout import mark
-from relayselect.solvers.sinr import sinr_of
+from relayselect.solvers.sinr import snr_of
 
 _WIDEST = 10
 _STEPS_PER_SQUARED_PAIR = 500  # what a hop may cost; the search that this spares grows faster still
+_STEPS_WITHOUT_INTERFERENCE = 1_000  # there the search is quick at any size
+
+
+@kernel
+def is_narrow(network: Network) -> bool:
+    """Whether `value_sets` applies and is worth its cost."""
+    num_pairs, widest = len(network.thresholds), max(network.sizes)
+    if widest > _WIDEST or network.power_control:
+        return False
+    num_sets, num_subsets = 1, 0
+    for size in range(1, num_pairs + 1):
+        num_sets = num_sets * (widest + 1 - size) // size
+        num_subsets += num_sets
+    affordable = _STEPS_PER_SQUARED_PAIR * num_pairs**2 if network.interference else _STEPS_WITHOUT_INTERFERENCE
+    return bool(num_sets * num_subsets <= affordable)
 
 
 @allocating
 def value_sets(network: Network, meter: Meter) -> Floats:
     """[layer, set] the best smallest SINR from the set on to the destinations, in any order.
 
-    It is -1 for what is no set of that layer. The table is empty where it would cost too much.
+    It is -1 for what is no set of that layer. The table is empty if the deadline came first.
     """
     num_pairs, widest, last_layer = len(network.thresholds), max(network.sizes), len(network.sizes) - 1
-    if widest > _WIDEST or not network.interference or network.power_control:
-        return np.empty((0, 0))
     subsets, count, num_sets = np.empty(1 << widest, np.int64), 0, 0
     for subset in range(1, 1 << widest):
         if count_ones(subset) <= num_pairs:
             subsets[count], count = subset, count + 1
             num_sets += count_ones(subset) == num_pairs
-    if num_sets * count > _STEPS_PER_SQUARED_PAIR * num_pairs * num_pairs:
-        return np.empty((0, 0))
     values, partial = np.full((last_layer + 1, 1 << widest), -1.0), np.full(1 << widest, np.inf)
     members, sinr = np.empty(num_pairs, np.int64), np.empty((num_pairs, widest))
     values[last_layer, (1 << num_pairs) - 1] = np.inf
     for hop in range(last_layer - 1, -1, -1):
         for transmitters in subsets[:count]:
             if count_ones(transmitters) == num_pairs and transmitters >> network.sizes[hop] == 0:
-                _unpack(transmitters, members)
-                for place in range(num_pairs):
-                    for receiver in range(network.sizes[hop + 1]):
-                        sinr[place, receiver] = sinr_of(network, hop, members, place, receiver)
+                hear(network, hop, transmitters, members, sinr)
                 end = 1 << network.sizes[hop + 1]
                 values[hop, transmitters] = _best_branch(sinr, subsets[:count], end, partial, values[hop + 1])
         spend(meter, num_sets * count)
@@ -68,6 +76,25 @@ def brief(scout: Dive, values: Floats, need: float, meter: Meter) -> None:
             if values[layer, subset] >= 0:
                 _unpack(subset, scout.path[layer])
                 mark(scout, layer, scout.path[layer], values[layer, subset] >= need, meter)
+
+
+@inline
+def hear(network: Network, hop: int, transmitters: int, members: Ints, sinr: Floats) -> None:
+    """Fill in the set's `members`, in ascending order, and their [place, receiver] `sinr`."""
+    _unpack(transmitters, members)
+    for receiver in range(network.sizes[hop + 1]):
+        if not network.interference:
+            for place in range(len(members)):
+                sinr[place, receiver] = snr_of(network, hop, members[place], receiver)
+            continue
+        earlier, later = 1.0, 0.0  # two sums, as total minus own signal would lose digits
+        for place in range(len(members)):
+            sinr[place, receiver] = earlier
+            earlier += snr_of(network, hop, members[place], receiver)
+        for place in range(len(members) - 1, -1, -1):
+            own = snr_of(network, hop, members[place], receiver)
+            sinr[place, receiver] = own / (sinr[place, receiver] + later)
+            later += own
 
 
 @inline

@@ -14,7 +14,7 @@ from relayselect.solvers.search.front import new_front
 from relayselect.solvers.search.journal import Journal, new_journal, start_over
 from relayselect.solvers.search.matching import Matcher, new_matcher
 from relayselect.solvers.search.meet import meet
-from relayselect.solvers.search.narrow import brief, set_bound, value_sets
+from relayselect.solvers.search.narrow import brief, set_bound
 from relayselect.solvers.search.polish import patch
 from relayselect.solvers.search.propagation import propagate
 from relayselect.solvers.search.scope import Scope, aim, anonymous, new_scope
@@ -42,8 +42,8 @@ class Prober(NamedTuple):
 
 
 @allocating
-def new_prober(network: Network, memory: int, meter: Meter) -> Prober:
-    scope, set_values = new_scope(network), value_sets(network, meter)
+def new_prober(network: Network, set_values: Floats, memory: int, meter: Meter) -> Prober:
+    scope = new_scope(network)
     journal, listings = new_journal(scope), scope.allowed.size * (len(scope.needs) + 1)
     fixed = 8 * (2 * network.snr.size + set_values.size + scope.links.size + 2 * journal.places.size + 4 * listings)
     max_states = max(0, (memory - fixed) // (3 * BYTES_PER_STATE))
