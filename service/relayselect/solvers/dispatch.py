@@ -31,7 +31,7 @@ _FIRST_EFFORT_PER_STOP = 5_000
 _NEVER = Deadline(limit_ms=1e12)
 _FIRST_PATIENCE = 4_000_000
 _TINY_TRELLIS = 1_200
-"""Branches a hop, up to which weighing them all is quicker than deciding which ones matter."""
+"""Branches a hop, up to which weighing them all can be quicker than deciding which ones matter."""
 _AFFORDABLE_TRELLIS = 2_000_000_000
 """Work up to which the full trellis backs up the search: about a second, and well within any memory budget."""
 
