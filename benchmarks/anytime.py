@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.families import Size, instance
 from benchmarks.measuring import heading, ours, peak_mib, row
-from relayselect.solvers.dispatch import BASELINES
+from relayselect.solvers.layered.dispatch import BASELINES
 
 
 def past_proofs() -> None:

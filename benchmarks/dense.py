@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.families import Instance
 from benchmarks.measuring import Run
-from relayselect.arrays import Ints
+from relayselect.model.arrays import Ints
 
 _BRANCHES_AT_A_TIME = 1 << 16  # blocks that stay in the CPU's cache are quicker than the whole Z x Z
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Floats
+from relayselect.model.arrays import Floats
 
 FAMILIES = ("rayleigh", "shadowed", "weak hop", "plane", "sparse", "mixed thresholds", "equal gains")
 

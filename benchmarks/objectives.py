@@ -9,14 +9,15 @@ import numpy as np
 
 from benchmarks.families import Instance, Size, instance
 from benchmarks.measuring import heading, row
-from relayselect.arrays import Ints
-from relayselect.deadline import Deadline
-from relayselect.network import Network, network_of
-from relayselect.solvers.dispatch import Outcome, Task, solve
+from relayselect.model.arrays import Ints
+from relayselect.model.deadline import Deadline
+from relayselect.model.network import Network, network_of
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.features import STEADY
+from relayselect.solvers.layered.dispatch import Outcome, solve
+from relayselect.solvers.layered.objectives.leximin import leximin, pair_margins
+from relayselect.solvers.layered.objectives.steady import count_changes, steady
 from relayselect.solvers.loading import load
-from relayselect.solvers.objectives.leximin import leximin, pair_margins
-from relayselect.solvers.objectives.steady import count_changes, steady
 
 SIZES = [
     Size(num_pairs, num_relays, 10, interference)

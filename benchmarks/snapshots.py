@@ -6,7 +6,7 @@ import numpy as np
 
 import relayselect
 from benchmarks.measuring import heading, row
-from relayselect.arrays import Floats
+from relayselect.model.arrays import Floats
 
 NUM_NODES = 50
 NUM_MESHES = 9

@@ -2,8 +2,8 @@
 
 import pytest
 
-from relayselect.deadline import Deadline
-from relayselect.solvers.dispatch import Task
+from relayselect.model.deadline import Deadline
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.routing.beam import promising_routes
 from route_oracle import large_mesh, random_mesh
 from test_depth_first import problem_of

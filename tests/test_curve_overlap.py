@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 
+from relayselect.model.terms import ALGORITHMS
 from relayselect.plots.canvas import algorithm_colours, new_figure
 from relayselect.plots.overlap import Curve, Sample, draw_curves
-from relayselect.schemas.terms import ALGORITHMS
 
 COLOURS = ("#ff0000", "#00ff00", "#0000ff")
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from relayselect.deadline import Deadline
 from relayselect.intake.fields import validated
 from relayselect.intake.routing import read_routing_problem
+from relayselect.model.deadline import Deadline
 from relayselect.schemas.arguments import as_document
 from relayselect.schemas.requests import RouteRequest
-from relayselect.solvers.dispatch import Task
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.routing.depth_first.bisection import Bisection
 from relayselect.solvers.routing.depth_first.nogoods import new_nogoods
 from relayselect.solvers.routing.depth_first.objectives import Availability, Margin

@@ -14,7 +14,7 @@ import yaml
 
 from networks import SMALL, SMALL_MARGIN
 from relayselect.api.examples import SCHEDULE
-from relayselect.solvers.jit.fingerprint import cache_folder
+from relayselect.solvers.runtime.jit.fingerprint import cache_folder
 from servers import ROOT, answers, free_port, running, wait_until
 
 SYSTEM_PYTHON = "/usr/bin/python3"  # one that an unprivileged user can run

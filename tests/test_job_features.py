@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from relayselect.deadline import Deadline
+from relayselect.model.deadline import Deadline
 from relayselect.operations.admit import prepare_admit
 from relayselect.operations.batch import prepare_batch
 from relayselect.operations.evaluate import prepare_evaluate
@@ -13,8 +13,8 @@ from relayselect.operations.schedule import prepare_schedule
 from relayselect.operations.select import prepare_select
 from relayselect.schemas.arguments import as_document
 from relayselect.settings import Budget
-from relayselect.solvers import compiler
 from relayselect.solvers.features import WARM_UPS
+from relayselect.solvers.runtime import compiler
 from route_oracle import large_mesh
 
 pytestmark = pytest.mark.parametrize("limit_ms", [0, 100])

@@ -9,17 +9,17 @@ import numpy as np
 import pytest
 
 from networks import tiny
-from relayselect.deadline import Deadline
+from relayselect.model.deadline import Deadline
 from relayselect.operations.select import prepare_select
 from relayselect.settings import Budget
-from relayselect.solvers.compiler import entry, interpreted
-from relayselect.solvers.intrinsics import count_ones, lowest_one, now_ns
-from relayselect.solvers.jit import fingerprint
+from relayselect.solvers.runtime.compiler import entry, interpreted
+from relayselect.solvers.runtime.intrinsics import count_ones, lowest_one, now_ns
+from relayselect.solvers.runtime.jit import fingerprint
 from servers import ROOT
 
 KERNELS = """
-from relayselect.solvers.compiler import entry, kernel
-from relayselect.solvers.jit.cache import NotCachedError, cached_only
+from relayselect.solvers.runtime.compiler import entry, kernel
+from relayselect.solvers.runtime.jit.cache import NotCachedError, cached_only
 
 @kernel
 def double(x):
@@ -76,12 +76,12 @@ def test_a_fingerprint_covers_what_a_module_imports_and_no_more(monkeypatch):
         source_of = fingerprint._source_of
         with monkeypatch.context() as patch:
             patch.setattr(fingerprint, "_source_of", lambda name: source_of(name) + " " * (name == edited))
-            return fingerprint.fingerprint.__wrapped__("relayselect.solvers.trellis")
+            return fingerprint.fingerprint.__wrapped__("relayselect.solvers.layered.trellis")
 
     unedited = after_an_edit_to(None)
-    assert after_an_edit_to("relayselect.solvers.intrinsics") != unedited
-    assert after_an_edit_to("relayselect.solvers.jit.linking") != unedited
-    assert after_an_edit_to("relayselect.solvers.greedy") == unedited
+    assert after_an_edit_to("relayselect.solvers.runtime.intrinsics") != unedited
+    assert after_an_edit_to("relayselect.solvers.runtime.jit.linking") != unedited
+    assert after_an_edit_to("relayselect.solvers.layered.baselines.greedy") == unedited
 
 
 @entry

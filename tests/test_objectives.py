@@ -9,16 +9,16 @@ import networks
 import objective_oracle
 import oracle
 from relayselect import InvalidInputError
-from relayselect.deadline import Deadline
-from relayselect.network import network_of
+from relayselect.model.deadline import Deadline
+from relayselect.model.network import network_of
 from relayselect.operations.batch import prepare_batch
 from relayselect.operations.in_process import run_here
 from relayselect.operations.select import prepare_select
 from relayselect.settings import Budget
-from relayselect.solvers.dispatch import Task
-from relayselect.solvers.objectives.fewest_changes import fewest_changes
-from relayselect.solvers.objectives.leximin import is_fairer, leximin, pair_margins
-from relayselect.solvers.objectives.steady import steady
+from relayselect.solvers.common.task import Task
+from relayselect.solvers.layered.objectives.fewest_changes import fewest_changes
+from relayselect.solvers.layered.objectives.leximin import is_fairer, leximin, pair_margins
+from relayselect.solvers.layered.objectives.steady import steady
 
 BUDGET = Budget(max_time_limit_ms=1e9, memory_bytes=1 << 26)
 TASK = Task(Deadline(1e9), BUDGET.memory_bytes)

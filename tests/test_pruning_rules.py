@@ -5,29 +5,29 @@ import pytest
 
 import networks
 import oracle
-from relayselect.deadline import Deadline
-from relayselect.network import network_of
-from relayselect.solvers.compiler import entry
-from relayselect.solvers.meter import UNLIMITED, allowance, new_meter
-from relayselect.solvers.search.gap.bounds import best_case_of, end_bound
-from relayselect.solvers.search.gap.set_recursion import compute_set_values, set_bound
-from relayselect.solvers.search.gap.shortcut import attain_set_bound
-from relayselect.solvers.search.pruning.disjoint_paths import has_disjoint_paths
-from relayselect.solvers.search.pruning.model import set_relaxation, set_target
-from relayselect.solvers.search.pruning.propagation import new_propagator, propagate
-from relayselect.solvers.search.pruning.store import reset_store
-from relayselect.solvers.search.state_search.bidirectional import search_states
-from relayselect.solvers.search.state_search.depth_first import new_depth_first
-from relayselect.solvers.search.state_search.neighbours import (
+from relayselect.model.deadline import Deadline
+from relayselect.model.network import network_of
+from relayselect.solvers.common.state_table import insert
+from relayselect.solvers.common.verdict import FOUND, REFUTED
+from relayselect.solvers.layered.gap.bounds import best_case_of, end_bound
+from relayselect.solvers.layered.gap.set_recursion import compute_set_values, set_bound
+from relayselect.solvers.layered.gap.shortcut import attain_set_bound
+from relayselect.solvers.layered.pruning.disjoint_paths import has_disjoint_paths
+from relayselect.solvers.layered.pruning.model import set_relaxation, set_target
+from relayselect.solvers.layered.pruning.propagation import new_propagator, propagate
+from relayselect.solvers.layered.pruning.store import reset_store
+from relayselect.solvers.layered.state_search.bidirectional import search_states
+from relayselect.solvers.layered.state_search.depth_first import new_depth_first
+from relayselect.solvers.layered.state_search.neighbours import (
     new_listings,
     next_neighbour,
     open_predecessors,
     open_successors,
 )
-from relayselect.solvers.search.state_search.set_search import is_dead_end, record_set
-from relayselect.solvers.search.state_search.windows import some_window_is_blocked
-from relayselect.solvers.search.structures.state_table import insert
-from relayselect.solvers.search.verdict import FOUND, REFUTED
+from relayselect.solvers.layered.state_search.set_search import is_dead_end, record_set
+from relayselect.solvers.layered.state_search.windows import some_window_is_blocked
+from relayselect.solvers.runtime.compiler import entry
+from relayselect.solvers.runtime.meter import UNLIMITED, allowance, new_meter
 
 NEVER = Deadline(1e9).cell
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from relayselect.deadline import Deadline
+from relayselect.model.deadline import Deadline
 from relayselect.solvers.scheduling.effort import start_meter
 from relayselect.solvers.scheduling.sat import state as sat
 from relayselect.solvers.scheduling.sat.search import solve

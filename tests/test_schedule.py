@@ -11,7 +11,7 @@ import pytest
 
 import relayselect
 from relayselect import InvalidInputError
-from relayselect.deadline import Deadline
+from relayselect.model.deadline import Deadline
 from relayselect.operations.schedule import prepare_schedule
 from relayselect.settings import Budget
 from relayselect.solvers.scheduling import shortening
@@ -23,10 +23,10 @@ NO_LIMIT_MS = 1e9
 NOTHING_IS_COMPILED_LATE = """
 import gc
 
-from relayselect.deadline import Deadline
+from relayselect.model.deadline import Deadline
 from relayselect.operations.schedule import prepare_schedule
 from relayselect.settings import Budget
-from relayselect.solvers.compiler import Kernel
+from relayselect.solvers.runtime.compiler import Kernel
 from relayselect.solvers.loading import load
 from schedule_oracle import random_request, scattered_request
 

@@ -6,11 +6,11 @@ import random
 import pytest
 
 from relayselect import InvalidInputError
-from relayselect.deadline import Deadline
+from relayselect.model.deadline import Deadline
 from relayselect.operations.evaluate import prepare_evaluate
 from relayselect.operations.schedule import margins_by_snapshot, prepare_schedule
 from relayselect.settings import Budget
-from relayselect.solvers.compiler import interpreted
+from relayselect.solvers.runtime.compiler import interpreted
 from schedule_oracle import Mesh, random_request, request_of
 
 REQUEST = request_of(

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from relayselect.deadline import Deadline
 from relayselect.intake.schedule import read_traffic
+from relayselect.model.deadline import Deadline
 from relayselect.schemas.schedule import ScheduleRequest
 from relayselect.solvers.scheduling import exact, fractional, pricing
 from relayselect.solvers.scheduling.bounds import counting_bound

@@ -10,12 +10,13 @@ from pytest import approx
 import networks
 import oracle
 from relayselect import select
-from relayselect.deadline import Deadline
-from relayselect.network import network_of
-from relayselect.solvers.dispatch import Task, solve
-from relayselect.solvers.meter import UNLIMITED
-from relayselect.solvers.search.gap.driver import Aims
-from relayselect.solvers.search.portfolio import search
+from relayselect.model.deadline import Deadline
+from relayselect.model.network import network_of
+from relayselect.solvers.common.task import Task
+from relayselect.solvers.layered.dispatch import solve
+from relayselect.solvers.layered.gap.driver import Aims
+from relayselect.solvers.layered.portfolio import search
+from relayselect.solvers.runtime.meter import UNLIMITED
 
 PLAIN = Aims(floor=0.0, enough=math.inf, work_budget=UNLIMITED, memory=1 << 29, first_effort=200_000)
 STARVED = PLAIN._replace(first_effort=30)

@@ -10,18 +10,18 @@ from pytest import approx
 
 import networks
 import oracle
-from relayselect.deadline import Deadline
-from relayselect.network import network_of
-from relayselect.solvers.meter import UNLIMITED, new_meter
-from relayselect.solvers.search import portfolio
-from relayselect.solvers.search.gap.driver import Aims
-from relayselect.solvers.search.set_graph import driver, graph
-from relayselect.solvers.search.set_graph.branches import Hop, list_branches
-from relayselect.solvers.search.set_graph.meeting import find_assignment
-from relayselect.solvers.search.set_graph.numbering import new_numbering, number_of
-from relayselect.solvers.search.set_graph.targets import Gap
-from relayselect.solvers.search.verdict import FOUND, REFUTED, UNDECIDED
-from relayselect.solvers.tolerances import ABOVE_TIES, ANY_LINK
+from relayselect.model.deadline import Deadline
+from relayselect.model.network import network_of
+from relayselect.solvers.common.tolerances import ABOVE_TIES, ANY_LINK
+from relayselect.solvers.common.verdict import FOUND, REFUTED, UNDECIDED
+from relayselect.solvers.layered import portfolio
+from relayselect.solvers.layered.gap.driver import Aims
+from relayselect.solvers.layered.set_graph import driver, graph
+from relayselect.solvers.layered.set_graph.branches import Hop, list_branches
+from relayselect.solvers.layered.set_graph.meeting import find_assignment
+from relayselect.solvers.layered.set_graph.numbering import new_numbering, number_of
+from relayselect.solvers.layered.set_graph.targets import Gap
+from relayselect.solvers.runtime.meter import UNLIMITED, new_meter
 
 PLENTY = 10**7
 PLAIN = Aims(floor=0.0, enough=math.inf, work_budget=UNLIMITED, memory=1 << 29, first_effort=200_000)

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import networks
-from relayselect import limits
-from relayselect.deadline import Deadline
-from relayselect.network import network_of
-from relayselect.solvers import tolerances as factor
-from relayselect.solvers.dispatch import Task, solve
-from relayselect.solvers.measure import best_margin
+from relayselect.model import limits
+from relayselect.model.deadline import Deadline
+from relayselect.model.network import network_of
+from relayselect.solvers.common import tolerances as factor
+from relayselect.solvers.common.task import Task
+from relayselect.solvers.layered.dispatch import solve
+from relayselect.solvers.layered.measure import best_margin
 
 ROUNDING = 1e-13
 """Ten times the largest error that the argument expects."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from http import HTTPStatus
 from itertools import islice
 
-from relayselect.limits import MAX_FAULTS
+from relayselect.model.limits import MAX_FAULTS
 from relayselect.schemas.problem import Fault, Problem
 from relayselect.text import counted
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats, Ints
 from relayselect.errors import invalid
+from relayselect.model.arrays import Floats, Ints
 from relayselect.operations.evaluate import margins_by_snapshot
 from relayselect.schemas.arguments import as_document
 from relayselect.schemas.responses import Evaluation, Routing

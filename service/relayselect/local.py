@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 from relayselect.library.call import Call
 from relayselect.library.hints import Links, Matrices, NameLists, Nodes, Pairs, Slots
 from relayselect.library.signatures import answered_by
+from relayselect.model.terms import Algorithm, Objective
 from relayselect.schemas.responses import Admission, Evaluation, Routing, Selection
 from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import Schedule, ScheduleAlgorithm
-from relayselect.schemas.terms import Algorithm, Objective
 
 
 def _this_process(call: Call) -> Result:

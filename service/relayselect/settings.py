@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SecretStr, V
 
 from relayselect.container import memory_limit, usable_cores
 from relayselect.errors import failure
-from relayselect.limits import MAX_BODY_BYTES
+from relayselect.model.limits import MAX_BODY_BYTES
 from relayselect.text import quoted, suggestion
 
 __all__ = ["PREFIX", "Budget", "Settings", "unknown_variables", "usable_cores"]

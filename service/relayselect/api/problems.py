@@ -7,7 +7,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from relayselect.errors import RelaySelectError, error_for, failure
-from relayselect.limits import MAX_BODY_BYTES
+from relayselect.model.limits import MAX_BODY_BYTES
 from relayselect.schemas.problem import Problem
 from relayselect.text import shortened
 

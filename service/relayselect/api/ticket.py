@@ -8,11 +8,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from relayselect.deadline import Deadline
+from relayselect.model.deadline import Deadline
 from relayselect.operations.job import Job
 from relayselect.schemas.responses import BatchResponse, Selection
 from relayselect.schemas.schedule import Schedule
-from relayselect.solvers.compiler import interpreted
+from relayselect.solvers.runtime.compiler import interpreted
 
 BRIEF_TRY_S = 0.005
 

@@ -6,7 +6,7 @@ from starlette.requests import ClientDisconnect, Request
 
 from relayselect.api.problems import overloaded, too_large, too_slow
 from relayselect.intake.body_limits import SMALL_BODY_BYTES
-from relayselect.limits import MAX_BODY_BYTES
+from relayselect.model.limits import MAX_BODY_BYTES
 
 
 class Uploads:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from relayselect.schemas.terms import ALGORITHMS
+from relayselect.model.terms import ALGORITHMS
 
 NetworkFile = Annotated[Path, Argument(metavar="FILE", help="A JSON request, .npz or .mat; - for standard input.")]
 LinkFile = Annotated[

@@ -11,7 +11,7 @@ from typer import Option
 
 from relayselect.cli import sweeps
 from relayselect.cli.terminal import PICTURES, check_output, say, writing
-from relayselect.limits import DEFAULT_TIME_LIMIT_MS
+from relayselect.model.limits import DEFAULT_TIME_LIMIT_MS
 from relayselect.simulation import defaults
 from relayselect.text import quoted
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic_core import PydanticSerializationError, to_json
 
 from relayselect.errors import invalid
-from relayselect.limits import MAX_BODY_BYTES
+from relayselect.model.limits import MAX_BODY_BYTES
 from relayselect.schemas.typed_arrays import ROW_MAJOR, TAG_OF_ELEMENT_TYPE, Major
 
 JSON = "application/json"

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from relayselect.client.bodies import CBOR, write_body
 from relayselect.client.connection import Connection
 from relayselect.errors import error_for
-from relayselect.limits import DEFAULT_TIME_LIMIT_MS
+from relayselect.model.limits import DEFAULT_TIME_LIMIT_MS
 from relayselect.schemas.problem import Problem
 from relayselect.text import shortened
 

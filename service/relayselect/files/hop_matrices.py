@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats
 from relayselect.errors import invalid
 from relayselect.files.hop_units import gain_fields
 from relayselect.files.notes import Doubt
 from relayselect.files.options import ArrayOptions
 from relayselect.files.variables.axes import arranged, axes_advice, powers
 from relayselect.files.variables.variable import Kind, Variable, Variables, variable_named
-from relayselect.limits import MAX_GAINS
+from relayselect.model.arrays import Floats
+from relayselect.model.limits import MAX_GAINS
 from relayselect.schemas.requests import SelectRequest
 from relayselect.text import counted, quoted
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.arrays import Floats
 from relayselect.errors import invalid
 from relayselect.files.headings import unit_named_by
 from relayselect.files.notes import Assumption, Doubt
 from relayselect.files.options import Unit
 from relayselect.files.plausibility import is_weak, note_absurd_snr
+from relayselect.model.arrays import Floats
 from relayselect.text import counted, quoted
 
 _USUAL_LOSSES_DB = (10, 300)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats
 from relayselect.errors import invalid
 from relayselect.files.cells import is_blank, number_in
 from relayselect.files.headings import unit_named_by, words_in
@@ -15,6 +14,7 @@ from relayselect.files.notes import Assumption, Doubt
 from relayselect.files.options import TableOptions, Unit
 from relayselect.files.plausibility import WEAK_DB, is_weak, note_floor
 from relayselect.files.table import Column, Mask, Table
+from relayselect.model.arrays import Floats
 from relayselect.text import counted, quoted
 
 _LOUDEST_RSSI_DBM = 30

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from relayselect.arrays import Floats
 from relayselect.files.notes import Doubt
+from relayselect.model.arrays import Floats
 
 WEAK_DB = -30
 """Gains in dB and received powers in dBm mostly lie below this, and SNRs above it."""

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
 from relayselect.errors import invalid
 from relayselect.files.cells import name_in
 from relayselect.files.levels import read_levels
@@ -16,6 +15,7 @@ from relayselect.files.notes import Assumption
 from relayselect.files.options import Combine, TableOptions, Unit
 from relayselect.files.row_filters import direct_rows, failed_rows, link_rows, wanted_rows
 from relayselect.files.table import Codes, Mask, Table
+from relayselect.model.arrays import Floats, Ints
 from relayselect.text import counted, quoted, suggestion
 
 _BROADCAST_ADDRESSES = frozenset(

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
 from relayselect.errors import invalid
 from relayselect.files.cells import name_in
 from relayselect.files.columns import optional_column, title_of
@@ -18,7 +17,8 @@ from relayselect.files.row_filters import channels_in
 from relayselect.files.sweeps import Trace, find_rhythm, number_sweeps
 from relayselect.files.table import Codes, Mask
 from relayselect.files.times import read_times
-from relayselect.limits import MAX_READINGS, MAX_SNAPSHOTS
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.limits import MAX_READINGS, MAX_SNAPSHOTS
 from relayselect.text import counted
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
 from relayselect.files.table import Codes, Mask
+from relayselect.model.arrays import Floats, Ints
 
 _PAUSES_IN_PERIODS = (1 / 2, 1 / 8, 1 / 32)
 """The silences that are tried as the end of a burst. The shorter ones suit traffic at irregular times."""

@@ -12,9 +12,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats
 from relayselect.files.cells import number_in
 from relayselect.files.options import Unit
+from relayselect.model.arrays import Floats
 from relayselect.text import counted
 
 Codes = NDArray[np.int32]

@@ -9,12 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from relayselect.arrays import Floats
 from relayselect.errors import invalid
 from relayselect.files.cells import number_in
 from relayselect.files.columns import optional_column
 from relayselect.files.headings import Role, words_in
 from relayselect.files.table import Column, Mask, Table
+from relayselect.model.arrays import Floats
 from relayselect.text import quoted
 
 _EPOCH = datetime(1970, 1, 1)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
 from relayselect.errors import invalid
 from relayselect.intake.fields import read_number
-from relayselect.network import Network
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.network import Network
 from relayselect.text import counted
 
 

@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
 from relayselect.errors import RelaySelectError, invalid
-from relayselect.graph import STEADY, LinkTable, Pairs
 from relayselect.intake.fields import listed, validated
 from relayselect.intake.nodes import NodeSettings, read_node_settings
 from relayselect.intake.pairs import read_pairs
 from relayselect.intake.radio import explain_excess, one_unit, read_gain
 from relayselect.intake.readings import is_readings, read_readings
 from relayselect.intake.ties import restore_ties
-from relayselect.limits import MAX_READINGS, MAX_SNR, MIN_SNR
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.graph import STEADY, LinkTable, Pairs
+from relayselect.model.limits import MAX_READINGS, MAX_SNR, MIN_SNR
 from relayselect.schemas.arguments import as_document
 from relayselect.schemas.requests import Link, LinkTableFields
 from relayselect.text import counted, quoted

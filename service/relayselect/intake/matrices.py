@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats
 from relayselect.errors import all_invalid, invalid
 from relayselect.intake.fields import read_number
 from relayselect.intake.radio import LARGEST_GAIN_DB, one_unit, read_snr, read_snr_scale, read_thresholds
 from relayselect.intake.shapes import read_sizes, rows_of
 from relayselect.intake.ties import restore_ties
-from relayselect.limits import MAX_FAULTS, MAX_SNR, MIN_SNR
-from relayselect.network import Network, flat_network
+from relayselect.model.arrays import Floats
+from relayselect.model.limits import MAX_FAULTS, MAX_SNR, MIN_SNR
+from relayselect.model.network import Network, flat_network
 from relayselect.schemas.problem import Fault
 from relayselect.schemas.requests import EvaluateRequest, SelectRequest
 

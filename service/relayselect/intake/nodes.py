@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats
 from relayselect.errors import invalid
 from relayselect.intake.fields import kind_of, listed, validated
 from relayselect.intake.radio import read_snr_scale, read_watts
+from relayselect.model.arrays import Floats
 from relayselect.schemas.requests import LinkTableFields, Node
 from relayselect.text import quoted, suggestion
 

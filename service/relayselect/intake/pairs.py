@@ -3,11 +3,11 @@
 import numpy as np
 
 from relayselect.errors import invalid
-from relayselect.graph import LinkTable, Pairs
 from relayselect.intake.fields import listed, validated
 from relayselect.intake.nodes import read_node
 from relayselect.intake.radio import read_thresholds
-from relayselect.limits import MAX_PAIRS, MAX_SCHEDULED_PAIRS
+from relayselect.model.graph import LinkTable, Pairs
+from relayselect.model.limits import MAX_PAIRS, MAX_SCHEDULED_PAIRS
 from relayselect.schemas.requests import LinkTableFields, Pair
 from relayselect.text import quoted
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from relayselect.errors import invalid
 from relayselect.intake.fields import read_number
-from relayselect.limits import MAX_LEVEL_DB, MAX_SNR, MIN_SNR
+from relayselect.model.limits import MAX_LEVEL_DB, MAX_SNR, MIN_SNR
+from relayselect.model.units import from_db
 from relayselect.schemas.requests import RadioFields, Request
 from relayselect.text import counted
-from relayselect.units import from_db
 
 LARGEST_GAIN_DB = 3000
 """Larger gains are cut to this before conversion, so that they are refused rather than overflow."""

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats
 from relayselect.errors import invalid
 from relayselect.intake.radio import LARGEST_GAIN_DB, read_gain
-from relayselect.limits import MAX_SNAPSHOTS
+from relayselect.model.arrays import Floats
+from relayselect.model.limits import MAX_SNAPSHOTS
 
 _ORDINARY_KINDS = frozenset({float, int, type(None)})
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from relayselect.errors import invalid
 from relayselect.intake.nodes import read_node
-from relayselect.limits import MAX_HOPS
+from relayselect.model.limits import MAX_HOPS
 from relayselect.schemas.requests import RouteRequest
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
 from relayselect.text import counted, quoted

@@ -10,7 +10,7 @@ from relayselect.intake.link_table import read_mesh
 from relayselect.intake.nodes import read_node
 from relayselect.intake.objectives import check_objective, refuse_objectives
 from relayselect.intake.shapes import check_gain_count, layer_size_fault
-from relayselect.limits import MAX_HOPS, MAX_RELAYS_PER_LAYER
+from relayselect.model.limits import MAX_HOPS, MAX_RELAYS_PER_LAYER
 from relayselect.schemas.requests import RouteRequest
 from relayselect.solvers.routing.problem import Layers, RoutingProblem
 from relayselect.text import counted, quoted

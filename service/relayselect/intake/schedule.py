@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relayselect.errors import invalid
-from relayselect.graph import LinkTable, Pairs
 from relayselect.intake.fields import kind_of, listed, validated
 from relayselect.intake.link_table import read_mesh
 from relayselect.intake.nodes import read_node
-from relayselect.limits import MAX_SCHEDULED_NODES
+from relayselect.model.graph import LinkTable, Pairs
+from relayselect.model.limits import MAX_SCHEDULED_NODES
 from relayselect.schemas.schedule import GivenTransmission, ScheduleRequest
-from relayselect.solvers.outages import tolerated_outages
+from relayselect.solvers.common.outages import tolerated_outages
 from relayselect.solvers.scheduling.model import TRANSMISSION, Records, Rules
 from relayselect.text import counted, quoted
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from relayselect.errors import invalid
 from relayselect.intake.fields import kind_of
-from relayselect.limits import MAX_GAINS, MAX_HOPS, MAX_PAIRS, MAX_RELAYS_PER_LAYER
+from relayselect.model.limits import MAX_GAINS, MAX_HOPS, MAX_PAIRS, MAX_RELAYS_PER_LAYER
 from relayselect.text import counted
 
 Shape = tuple[int, int]

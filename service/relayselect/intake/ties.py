@@ -7,8 +7,8 @@ units that SNR comes to 0.9999999999999982 of the threshold.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relayselect.arrays import Floats
-from relayselect.solvers.tolerances import FLOOR_SLACK
+from relayselect.model.arrays import Floats
+from relayselect.solvers.common.tolerances import FLOOR_SLACK
 
 _VALUES_AT_A_TIME = 100_000
 

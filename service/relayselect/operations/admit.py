@@ -16,7 +16,7 @@ from relayselect.schemas.requests import RouteRequest, SelectRequest, is_link_ta
 from relayselect.schemas.responses import Admission, RouteAdmission, Selection
 from relayselect.settings import Budget
 from relayselect.solvers.admission import admit_pairs, admit_routes
-from relayselect.solvers.dispatch import Task
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.features import features_for
 
 

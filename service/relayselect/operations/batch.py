@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from relayselect.deadline import Deadline
 from relayselect.errors import InvalidInputError, invalid
 from relayselect.intake.fields import listed, validated
-from relayselect.limits import MAX_BATCH
+from relayselect.model.deadline import Deadline
+from relayselect.model.limits import MAX_BATCH
 from relayselect.operations.job import Job
 from relayselect.operations.select import prepare_select
 from relayselect.schemas.problem import Problem

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from relayselect.arrays import Floats
 from relayselect.errors import invalid
 from relayselect.intake.assignment import read_assignment, read_power_scale
 from relayselect.intake.fields import validated
 from relayselect.intake.matrices import read_network
 from relayselect.intake.routes import read_routes
 from relayselect.intake.routing import read_free_problem
+from relayselect.model.arrays import Floats
 from relayselect.operations import schedule
 from relayselect.operations.job import Job
 from relayselect.operations.report import evaluation_fields

@@ -2,10 +2,10 @@
 
 import time
 
-from relayselect.deadline import Deadline
+from relayselect.model.deadline import Deadline
 from relayselect.operations.job import Answer, Job
 from relayselect.solvers import loading
-from relayselect.solvers.compiler import interpreted
+from relayselect.solvers.runtime.compiler import interpreted
 
 _TIME_TO_LOAD_S = 0.25
 """About what it takes to load cached kernels. Once interpreting has cost as much, loading them is worth it."""

@@ -6,10 +6,10 @@ from typing import Generic, Protocol, TypeVar
 
 from pydantic import BaseModel
 
-from relayselect.deadline import Deadline
 from relayselect.errors import invalid
+from relayselect.model.deadline import Deadline
 from relayselect.settings import Budget
-from relayselect.solvers.dispatch import Task
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.features import SELECT, Feature
 
 Answer = TypeVar("Answer", bound=BaseModel, covariant=True)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
-from relayselect.network import Network
-from relayselect.schemas.terms import Algorithm
-from relayselect.solvers.dispatch import Outcome
-from relayselect.solvers.measure import least_powers, sinr_table
-from relayselect.units import to_db
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.network import Network
+from relayselect.model.terms import Algorithm
+from relayselect.model.units import to_db
+from relayselect.solvers.layered.dispatch import Outcome
+from relayselect.solvers.layered.measure import least_powers, sinr_table
 
 
 def evaluation_fields(network: Network, assignment: Ints, power_scale: Floats | None) -> dict[str, Any]:

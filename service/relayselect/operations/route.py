@@ -7,21 +7,21 @@ from relayselect.errors import all_invalid
 from relayselect.intake.fields import validated
 from relayselect.intake.routes import read_current_routes
 from relayselect.intake.routing import read_routing_problem
+from relayselect.model.terms import Algorithm
 from relayselect.operations.job import Job, solving_job
 from relayselect.operations.route_report import routing_of, snapshot_routing_of
 from relayselect.schemas.problem import Fault
 from relayselect.schemas.requests import RouteRequest
 from relayselect.schemas.responses import Routing
-from relayselect.schemas.terms import Algorithm
 from relayselect.settings import Budget
-from relayselect.solvers.dispatch import Task
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.features import STEADY, Feature, features_for
-from relayselect.solvers.objectives.steady import count_changes
+from relayselect.solvers.layered.objectives.steady import count_changes
 from relayselect.solvers.routing.planner import may_search_depth_first, plan_routes
 from relayselect.solvers.routing.problem import RoutingProblem
 from relayselect.solvers.routing.refinement import leximin_routes, steady_routes
 from relayselect.solvers.routing.refusals import NoRoutesError
-from relayselect.solvers.snapshots.planner import plan_on_snapshots
+from relayselect.solvers.routing.snapshots.planner import plan_on_snapshots
 
 _DEPTH_FIRST: tuple[Feature, ...] = ("snapshots",)
 

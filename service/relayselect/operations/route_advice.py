@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.graph import STEADY
 from relayselect.intake.fields import validated
 from relayselect.intake.routing import read_free_problem
+from relayselect.model.graph import STEADY
 from relayselect.schemas.requests import RouteRequest
 from relayselect.schemas.responses import Routing
-from relayselect.solvers.outages import tolerated_outages
+from relayselect.solvers.common.outages import tolerated_outages
 from relayselect.solvers.routing.problem import RoutingProblem
 from relayselect.text import counted
 

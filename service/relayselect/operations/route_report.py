@@ -3,17 +3,17 @@
 import time
 from typing import Any
 
-from relayselect.arrays import Floats
+from relayselect.model.arrays import Floats
+from relayselect.model.terms import Algorithm
 from relayselect.operations.report import evaluation_fields, selection_fields
 from relayselect.schemas.responses import Routing
-from relayselect.schemas.terms import Algorithm
-from relayselect.solvers.compiler import interpreted
-from relayselect.solvers.dispatch import Outcome
-from relayselect.solvers.outages import median_snapshot
+from relayselect.solvers.common.outages import median_snapshot
+from relayselect.solvers.layered.dispatch import Outcome
 from relayselect.solvers.routing.measure import route_margins
 from relayselect.solvers.routing.planner import Plan
 from relayselect.solvers.routing.problem import Layers, Routes, RoutingProblem
-from relayselect.solvers.snapshots.planner import SnapshotPlan
+from relayselect.solvers.routing.snapshots.planner import SnapshotPlan
+from relayselect.solvers.runtime.compiler import interpreted
 
 
 def routing_of(

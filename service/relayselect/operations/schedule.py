@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.arrays import Floats
 from relayselect.errors import invalid
 from relayselect.intake.fields import validated
 from relayselect.intake.schedule import Traffic, read_slots, read_traffic
+from relayselect.model.arrays import Floats
 from relayselect.operations.job import Job, solving_job
 from relayselect.operations.schedule_report import schedule_fields, unserved_pair
 from relayselect.schemas.schedule import (
@@ -20,7 +20,7 @@ from relayselect.schemas.schedule import (
     Unserved,
 )
 from relayselect.settings import Budget
-from relayselect.solvers.dispatch import Task
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.scheduling.measure import measure
 from relayselect.solvers.scheduling.model import count_slots, fewest_hops
 from relayselect.solvers.scheduling.planner import best_margins, has_route, plan_slots

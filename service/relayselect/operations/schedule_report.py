@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from relayselect.intake.schedule import Traffic
+from relayselect.model.units import to_db
 from relayselect.schemas.schedule import Unserved
-from relayselect.solvers.outages import median_snapshot
+from relayselect.solvers.common.outages import median_snapshot
 from relayselect.solvers.scheduling.measure import is_outage, measure, summarise
 from relayselect.solvers.scheduling.model import Problem, Records
 from relayselect.text import quoted
-from relayselect.units import to_db
 
 
 def schedule_fields(traffic: Traffic, problem: Problem, plan: Records, num_slots: int) -> dict[str, Any]:

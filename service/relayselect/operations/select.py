@@ -3,21 +3,22 @@
 import time
 from typing import Any
 
-from relayselect.arrays import Ints
 from relayselect.intake.assignment import read_assignment
 from relayselect.intake.fields import validated
 from relayselect.intake.matrices import read_network
 from relayselect.intake.objectives import check_objective
-from relayselect.network import Network
+from relayselect.model.arrays import Ints
+from relayselect.model.network import Network
 from relayselect.operations.job import Job, solving_job
 from relayselect.operations.report import selection_fields
 from relayselect.schemas.requests import SelectRequest
 from relayselect.schemas.responses import Selection
 from relayselect.settings import Budget
-from relayselect.solvers.dispatch import Task, solve
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.features import SELECT, STEADY, features_for, is_tiny
-from relayselect.solvers.objectives.leximin import leximin
-from relayselect.solvers.objectives.steady import count_changes, steady
+from relayselect.solvers.layered.dispatch import solve
+from relayselect.solvers.layered.objectives.leximin import leximin
+from relayselect.solvers.layered.objectives.steady import count_changes, steady
 
 
 def prepare_select(document: Any, budget: Budget) -> Job[Selection]:

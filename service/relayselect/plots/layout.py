@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats, Ints
-from relayselect.graph import LinkTable
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.graph import LinkTable
 
 _MOST_NODES = 600
 """Laying out takes cubic time, so beyond this only the nodes in use are placed."""

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from numpy.typing import NDArray
 
-from relayselect.graph import LinkTable, Pairs
+from relayselect.model.graph import LinkTable, Pairs
 from relayselect.plots.canvas import ALARM
 from relayselect.plots.flows import PALETTE, Flow
 from relayselect.plots.layout import node_positions

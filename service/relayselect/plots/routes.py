@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from relayselect.arrays import Floats
-from relayselect.network import Network
+from relayselect.model.arrays import Floats
+from relayselect.model.network import Network
 from relayselect.plots.canvas import ALARM
 from relayselect.plots.flows import PALETTE
 from relayselect.plots.legends import legend_below

@@ -8,8 +8,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, SkipValidation
 
-from relayselect import limits
-from relayselect.schemas.terms import Algorithm, Objective, algorithm_spelling
+from relayselect.model import limits
+from relayselect.model.terms import Algorithm, Objective, algorithm_spelling
 
 
 def _not_a_boolean(value: object) -> object:

@@ -1,8 +1,8 @@
 """Answers. The same classes come back from the client and from the plain Python calls."""
 
+from relayselect.model.terms import Algorithm, Status
 from relayselect.schemas.problem import Problem
 from relayselect.schemas.result import Response, Result, left_out_if_none
-from relayselect.schemas.terms import Algorithm, Status
 
 
 class Bottleneck(Response):

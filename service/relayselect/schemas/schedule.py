@@ -4,10 +4,10 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, SkipValidation
 
-from relayselect import limits
+from relayselect.model import limits
+from relayselect.model.terms import Status, algorithm_spelling
 from relayselect.schemas.requests import NUMERIC, NodeName, Request, SharedEndsFields
 from relayselect.schemas.result import Response, Result, left_out_if_none
-from relayselect.schemas.terms import Status, algorithm_spelling
 
 ScheduleAlgorithm = Literal["optimal", "greedy"]
 

@@ -9,8 +9,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from relayselect.errors import invalid
-from relayselect.limits import MAX_LEVEL_DB
-from relayselect.schemas.terms import ALGORITHMS, OBJECTIVES, Objective, algorithm_spelling
+from relayselect.model.limits import MAX_LEVEL_DB
+from relayselect.model.terms import ALGORITHMS, OBJECTIVES, Objective, algorithm_spelling
 from relayselect.simulation.channel import Point
 from relayselect.simulation.rules import Rule, RuleFunction, import_function, name_of
 from relayselect.simulation.sweep import Method, Sweep

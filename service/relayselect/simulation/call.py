@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING
 
 from relayselect.errors import RelaySelectError, invalid
-from relayselect.limits import DEFAULT_TIME_LIMIT_MS
+from relayselect.model.limits import DEFAULT_TIME_LIMIT_MS
 from relayselect.simulation import defaults
 from relayselect.simulation.arguments import Algorithms, read_methods, read_points, read_sweep
 from relayselect.simulation.backends import open_backend

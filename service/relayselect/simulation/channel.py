@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from relayselect.arrays import Floats
+from relayselect.model.arrays import Floats
 from relayselect.simulation import defaults
 from relayselect.simulation.fading import Clarke, GaussMarkov, Process, draw_powers
 

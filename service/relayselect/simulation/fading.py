@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
+from relayselect.model.arrays import Floats, Ints
 
 _WHITE_NOISE_POWER = 1e-9
 """Added to the covariance. Slow fading makes that matrix singular, and then it has no Cholesky factor."""

@@ -4,20 +4,21 @@ import time
 
 import numpy as np
 
-from relayselect.arrays import Floats
-from relayselect.deadline import Deadline
-from relayselect.network import Network, flat_network
+from relayselect.model.arrays import Floats
+from relayselect.model.deadline import Deadline
+from relayselect.model.network import Network, flat_network
+from relayselect.model.units import from_db
 from relayselect.settings import Budget
 from relayselect.simulation.rules import Rule
 from relayselect.simulation.sweep import Block, Method, Slot, Sweep
 from relayselect.simulation.tally import Decision, Tally
-from relayselect.solvers.dispatch import Task, solve
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.features import STEADY, features_for
+from relayselect.solvers.layered.dispatch import solve
+from relayselect.solvers.layered.measure import best_margin, least_powers, sinr_table
+from relayselect.solvers.layered.objectives.leximin import leximin
+from relayselect.solvers.layered.objectives.steady import steady
 from relayselect.solvers.loading import load
-from relayselect.solvers.measure import best_margin, least_powers, sinr_table
-from relayselect.solvers.objectives.leximin import leximin
-from relayselect.solvers.objectives.steady import steady
-from relayselect.units import from_db
 
 
 def run_block(block: Block) -> list[Tally]:

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.arrays import Floats
 from relayselect.client import Client
 from relayselect.errors import failure
-from relayselect.network import flat_network
+from relayselect.model.arrays import Floats
+from relayselect.model.network import flat_network
+from relayselect.model.units import from_db
 from relayselect.schemas.responses import Selection
 from relayselect.simulation.rules import Rule
 from relayselect.simulation.sweep import Block, Method, Slot
 from relayselect.simulation.tally import Decision, Tally
-from relayselect.units import from_db
 
 
 def run_block_over_http(client: Client, block: Block) -> list[Tally]:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
-from relayselect.schemas.terms import ALGORITHMS
+from relayselect.model.terms import ALGORITHMS
 from relayselect.simulation.channel import Channel, Point
 from relayselect.simulation.defaults import TX_POWER_DBM
 from relayselect.simulation.results import Result

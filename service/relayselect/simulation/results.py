@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from relayselect.schemas.terms import Objective
+from relayselect.model.terms import Objective
 from relayselect.simulation.channel import Point
 from relayselect.simulation.intervals import cautious_design_effect, wilson_interval
 from relayselect.simulation.sweep import Method, Sweep

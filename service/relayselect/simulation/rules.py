@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relayselect.arrays import Floats, Ints
 from relayselect.errors import InvalidInputError, invalid
 from relayselect.intake.assignment import read_assignment
-from relayselect.network import Network
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.network import Network
 from relayselect.text import printable, quoted
 
 RuleFunction = Callable[[list[Floats], Floats], ArrayLike]

@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from relayselect import limits
-from relayselect.arrays import Floats
 from relayselect.intake.shapes import layer_size_fault
-from relayselect.schemas.terms import Algorithm, Objective
+from relayselect.model import limits
+from relayselect.model.arrays import Floats
+from relayselect.model.terms import Algorithm, Objective
 from relayselect.simulation import defaults
 from relayselect.simulation.channel import Channel, Point
 from relayselect.simulation.fading import coherence_slots

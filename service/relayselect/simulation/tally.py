@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
-from relayselect.schemas.terms import Status
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.terms import Status
 from relayselect.simulation.intervals import BlockSpread
 
 _BUCKETS_PER_E = 100  # so a percentile is good to half a percent

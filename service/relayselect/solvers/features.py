@@ -10,8 +10,10 @@ from typing import Literal
 
 import numpy as np
 
-from relayselect.deadline import Deadline
-from relayselect.network import Network, network_of
+from relayselect.model.deadline import Deadline
+from relayselect.model.network import Network, network_of
+from relayselect.solvers.common.task import Task
+from relayselect.solvers.layered.dispatch import TINY_TRELLIS, solve
 
 Feature = Literal["search", "basics", "schedule", "schedule_proofs", "snapshots", "changes"]
 
@@ -20,8 +22,6 @@ SELECT: tuple[Feature, ...] = ("search", "basics")
 STEADY: tuple[Feature, ...] = (*SELECT, "changes")
 """What a solve may use that keeps as many of the current relays as it can."""
 
-TINY_TRELLIS = 1_200
-"""Branches a hop, up to which `optimal` weighs them all. That can be quicker than deciding which ones matter."""
 _TINY_WORK = 20_000
 """Branches times pairs over all hops, which Python weighs in about 50 ms."""
 
@@ -46,7 +46,6 @@ def _tiny_network() -> Network:
 
 def _warm_up_search() -> None:
     """The exact search."""
-    from relayselect.solvers.dispatch import Task, solve
 
     # A yes-or-no question goes to the search however small the network is.
     solve(_tiny_network(), "optimal", Task(Deadline(1e9), memory=1 << 20, floor=1.0, enough=1.0))
@@ -57,9 +56,8 @@ def _warm_up_basics() -> None:
 
     The set graph's kernels are here too, so that they compile beside the rest of the search and not after it.
     """
-    from relayselect.solvers import measure
-    from relayselect.solvers.dispatch import Task, solve
-    from relayselect.solvers.search.set_graph.driver import warm_up
+    from relayselect.solvers.layered import measure
+    from relayselect.solvers.layered.set_graph.driver import warm_up
 
     warm_up()
     network = _tiny_network()
@@ -87,14 +85,14 @@ def _warm_up_schedule_proofs() -> None:
 
 def _warm_up_snapshots() -> None:
     """The depth-first search over a link table, with or without snapshots."""
-    from relayselect.solvers.snapshots import warm_up
+    from relayselect.solvers.routing.snapshots import warm_up
 
     warm_up()
 
 
 def _warm_up_changes() -> None:
     """The search for the fewest changes to the relays in use."""
-    from relayselect.solvers.objectives.fewest_changes import warm_up
+    from relayselect.solvers.layered.objectives.fewest_changes import warm_up
 
     warm_up()
 

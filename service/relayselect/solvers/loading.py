@@ -21,7 +21,7 @@ from typing import cast
 
 from relayselect.container import usable_cores
 from relayselect.solvers.features import WARM_UPS, Feature
-from relayselect.solvers.jit.fingerprint import cache_folder
+from relayselect.solvers.runtime.jit.fingerprint import cache_folder
 
 _logger = logging.getLogger("relayselect.kernels")
 _loaded: set[Feature] = set()
@@ -103,7 +103,7 @@ class Loader:
 def _load_from_cache(feature: Feature) -> bool:
     """Load a feature if that takes no compiling."""
     with _one_reader:
-        from relayselect.solvers.jit.cache import NotCachedError, cached_only
+        from relayselect.solvers.runtime.jit.cache import NotCachedError, cached_only
 
         try:
             with cached_only():

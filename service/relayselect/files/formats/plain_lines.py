@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from relayselect.arrays import Ints
 from relayselect.files.table import CodedCells
+from relayselect.model.arrays import Ints
 
 _NEWLINE = ord("\n")
 _WORD_BYTES = 8

@@ -6,12 +6,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats
 from relayselect.errors import invalid
 from relayselect.files.headings import unit_named_by
 from relayselect.files.notes import Assumption
 from relayselect.files.options import ArrayOptions
 from relayselect.files.variables.variable import Variable
+from relayselect.model.arrays import Floats
 from relayselect.text import quoted, suggestion
 
 SIONNA_AXES = "rx,antenna,tx,antenna,time,frequency"

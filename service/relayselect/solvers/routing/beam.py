@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats, Ints
-from relayselect.deadline import Deadline
-from relayselect.solvers.dispatch import Task
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.deadline import Deadline
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.routing.depth_first.workspace import direction_of
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
 

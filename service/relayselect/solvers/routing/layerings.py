@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Ints
-from relayselect.deadline import Deadline
-from relayselect.limits import MAX_GAINS, MAX_RELAYS_PER_LAYER
+from relayselect.model.arrays import Ints
+from relayselect.model.deadline import Deadline
+from relayselect.model.limits import MAX_GAINS, MAX_RELAYS_PER_LAYER
 from relayselect.solvers.routing.matching import distinct_relays
 from relayselect.solvers.routing.problem import Layers, RoutingProblem
 from relayselect.solvers.routing.reach import Reach

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
-from relayselect.graph import LinkTable
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.graph import LinkTable
 
 
 def hop_sinr(table: LinkTable, routes: Ints, hop: int, interference: bool, power_scale: Floats | None = None) -> Floats:

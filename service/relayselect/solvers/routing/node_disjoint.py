@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Ints
-from relayselect.schemas.terms import Algorithm
-from relayselect.solvers.dispatch import Outcome, Task, solve
-from relayselect.solvers.measure import best_margin
+from relayselect.model.arrays import Ints
+from relayselect.model.terms import Algorithm
+from relayselect.solvers.common.task import Task
+from relayselect.solvers.common.tolerances import ANY_LINK, FLOOR_SLACK, STRICTLY_BETTER
+from relayselect.solvers.layered.dispatch import Outcome, solve
+from relayselect.solvers.layered.measure import best_margin
 from relayselect.solvers.routing.layerings import Layering
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
 from relayselect.solvers.routing.relaxation import Domains, LayeredRelaxation
-from relayselect.solvers.tolerances import ANY_LINK, FLOOR_SLACK, STRICTLY_BETTER
 
 _TURNS_PER_LOCAL_SEARCH = 3
 _TURNS_PER_REPAIR = 30

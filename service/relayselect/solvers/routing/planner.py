@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.errors import InvalidInputError, invalid
-from relayselect.schemas.terms import Algorithm, Status
-from relayselect.solvers.dispatch import BASELINES, Task, rounds, solve
+from relayselect.model.terms import Algorithm, Status
+from relayselect.solvers.common.task import Task, rounds
+from relayselect.solvers.layered.dispatch import BASELINES, solve
 from relayselect.solvers.routing.beam import promising_routes
 from relayselect.solvers.routing.depth_first.bisection import Bisection
 from relayselect.solvers.routing.depth_first.objectives import Margin

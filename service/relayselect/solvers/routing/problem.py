@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Ints
-from relayselect.graph import LinkTable, Pairs
-from relayselect.network import Network, network_of
+from relayselect.model.arrays import Ints
+from relayselect.model.graph import LinkTable, Pairs
+from relayselect.model.network import Network, network_of
 
 Layers = list[Ints]
 """The candidate nodes of each relay layer."""

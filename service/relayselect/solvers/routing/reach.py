@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Ints
+from relayselect.model.arrays import Ints
 from relayselect.solvers.routing.problem import Layers, RoutingProblem
 
 PairSets = NDArray[np.uint16]

@@ -6,18 +6,19 @@
 
 from abc import ABC, abstractmethod
 
-from relayselect.arrays import Ints
-from relayselect.solvers.dispatch import Task, rounds, solve
-from relayselect.solvers.measure import best_margin
-from relayselect.solvers.objectives.fewest_changes import fewest_changes
-from relayselect.solvers.objectives.leximin import is_fairer, leximin, pair_margins
-from relayselect.solvers.objectives.steady import count_changes, good_enough, worth_a_change
+from relayselect.model.arrays import Ints
+from relayselect.solvers.common.task import Task, rounds
+from relayselect.solvers.common.tolerances import FLOOR_SLACK
+from relayselect.solvers.layered.dispatch import solve
+from relayselect.solvers.layered.measure import best_margin
+from relayselect.solvers.layered.objectives.fewest_changes import fewest_changes
+from relayselect.solvers.layered.objectives.leximin import is_fairer, leximin, pair_margins
+from relayselect.solvers.layered.objectives.steady import count_changes, good_enough, worth_a_change
 from relayselect.solvers.routing.layerings import Layerings, excess_of
 from relayselect.solvers.routing.planner import Plan, plan_routes
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
 from relayselect.solvers.routing.refusals import NoRoutesError
 from relayselect.solvers.routing.relaxation import Domains, LayeredRelaxation
-from relayselect.solvers.tolerances import FLOOR_SLACK
 
 
 def leximin_routes(problem: RoutingProblem, task: Task) -> Plan:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Ints
-from relayselect.network import Network, network_of
+from relayselect.model.arrays import Ints
+from relayselect.model.network import Network, network_of
 from relayselect.solvers.routing.problem import Layers, Routes, RoutingProblem
 
 Domains = list[Ints]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relayselect.arrays import Ints
+from relayselect.model.arrays import Ints
 from relayselect.solvers.scheduling.model import Problem, fewest_hops
 
 

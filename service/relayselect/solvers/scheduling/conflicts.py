@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Ints
-from relayselect.solvers.compiler import entry, kernel
-from relayselect.solvers.meter import Meter, out_of_time, spend
+from relayselect.model.arrays import Ints
+from relayselect.solvers.runtime.compiler import entry, kernel
+from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 from relayselect.solvers.scheduling.model import Problem, Records
 from relayselect.solvers.scheduling.slot_test import works_often_enough
 from relayselect.solvers.scheduling.timetable import link_index, peak_interference

@@ -2,9 +2,9 @@
 
 import time
 
-from relayselect.arrays import Ints
-from relayselect.solvers.compiler import brief_entry
-from relayselect.solvers.meter import Meter, new_meter, spend, spent
+from relayselect.model.arrays import Ints
+from relayselect.solvers.runtime.compiler import brief_entry
+from relayselect.solvers.runtime.meter import Meter, new_meter, spend, spent
 
 
 @brief_entry

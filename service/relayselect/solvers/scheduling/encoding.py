@@ -17,7 +17,7 @@ together. `forbid` adds that for the combinations that turn up in its solutions.
 
 import numpy as np
 
-from relayselect.arrays import Ints
+from relayselect.model.arrays import Ints
 from relayselect.solvers.scheduling.conflicts import Conflict, Neighbours
 from relayselect.solvers.scheduling.model import TRANSMISSION, UNREACHABLE, Problem, Records
 from relayselect.solvers.scheduling.sat.state import ALL_BUT_ONE, CLAUSE, FALSE, SATISFIED, TRUE, new_solver

@@ -4,8 +4,8 @@ from enum import Enum, auto
 
 import numpy as np
 
-from relayselect.arrays import Ints
-from relayselect.solvers.meter import Meter
+from relayselect.model.arrays import Ints
+from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.conflicts import MAX_INTERFERERS, Neighbours, conflicts_in
 from relayselect.solvers.scheduling.effort import charge, is_late, work_done
 from relayselect.solvers.scheduling.encoding import Formula

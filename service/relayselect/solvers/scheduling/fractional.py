@@ -15,8 +15,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats, Ints
-from relayselect.solvers.meter import Meter
+from relayselect.model.arrays import Floats, Ints
+from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.effort import charge
 from relayselect.solvers.scheduling.model import Problem, Records, packets_by_goal
 from relayselect.solvers.scheduling.paths import Paths

@@ -6,10 +6,10 @@ as filling slot after slot, with the packets in a fixed order.
 
 import numpy as np
 
-from relayselect.arrays import Ints
-from relayselect.solvers.compiler import entry, kernel
-from relayselect.solvers.intrinsics import now_ns
-from relayselect.solvers.meter import Meter, spend, spent
+from relayselect.model.arrays import Ints
+from relayselect.solvers.runtime.compiler import entry, kernel
+from relayselect.solvers.runtime.intrinsics import now_ns
+from relayselect.solvers.runtime.meter import Meter, spend, spent
 from relayselect.solvers.scheduling.effort import start_meter
 from relayselect.solvers.scheduling.model import NONE, Problem, Records, fewest_hops
 from relayselect.solvers.scheduling.slot_test import fitting_channel

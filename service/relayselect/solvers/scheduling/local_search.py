@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Ints
-from relayselect.solvers.compiler import entry, inline, kernel
-from relayselect.solvers.meter import Meter, allowance, out_of_time, spend, spent
+from relayselect.model.arrays import Ints
+from relayselect.solvers.runtime.compiler import entry, inline, kernel
+from relayselect.solvers.runtime.meter import Meter, allowance, out_of_time, spend, spent
 from relayselect.solvers.scheduling.insertion import MAX_DETOUR, PathSearch, insert_packet, new_path_search
 from relayselect.solvers.scheduling.model import HOP_COST, NONE, Problem, Records, fewest_hops
 from relayselect.solvers.scheduling.slot_test import clear_channel, open_channels

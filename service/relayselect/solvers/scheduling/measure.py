@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats, Ints
-from relayselect.graph import STEADY
-from relayselect.solvers.compiler import entry, inline
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.graph import STEADY
+from relayselect.solvers.common.tolerances import TOLERANCE
+from relayselect.solvers.runtime.compiler import entry, inline
 from relayselect.solvers.scheduling.model import Problem, Records
 from relayselect.solvers.scheduling.timetable import link_index, peak_interference
-from relayselect.solvers.tolerances import TOLERANCE
 
 _SNAPSHOTS_PER_BLOCK = 1024
 _ENOUGH = 1 - TOLERANCE

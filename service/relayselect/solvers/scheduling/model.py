@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats, Ints
+from relayselect.model.arrays import Floats, Ints
 
 Records = NDArray[np.void]
 """An array of one of the structured types of this package."""

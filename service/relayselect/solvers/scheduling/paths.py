@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
-from relayselect.solvers.compiler import entry
+from relayselect.model.arrays import Floats, Ints
+from relayselect.solvers.runtime.compiler import entry
 from relayselect.solvers.scheduling.model import NONE, UNREACHABLE, Problem, Records, usable_links
 
 ARC = np.dtype([("neighbour", np.int32), ("link", np.int32), ("usable_up_to", np.float64)])

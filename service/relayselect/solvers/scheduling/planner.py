@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Ints
-from relayselect.deadline import Deadline
-from relayselect.graph import LinkTable, Pairs
-from relayselect.schemas.terms import Status
+from relayselect.model.arrays import Ints
+from relayselect.model.deadline import Deadline
+from relayselect.model.graph import LinkTable, Pairs
+from relayselect.model.terms import Status
 from relayselect.solvers.scheduling.bounds import counting_bound
 from relayselect.solvers.scheduling.effort import start_meter
 from relayselect.solvers.scheduling.greedy import greedy_plan

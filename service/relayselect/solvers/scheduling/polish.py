@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.solvers.meter import Meter
+from relayselect.model.units import from_db
+from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.effort import is_late
 from relayselect.solvers.scheduling.local_search import start_search, take_steps
 from relayselect.solvers.scheduling.measure import summarise
 from relayselect.solvers.scheduling.model import HOP_COST, Problem, Records, Rules, count_slots, fewest_hops
 from relayselect.solvers.scheduling.preparation import failures_alone, with_failures_allowed, with_least_margin
 from relayselect.solvers.scheduling.timetable import plan_of
-from relayselect.units import from_db
 
 _WORK_PER_HOP = 15_000
 _MAX_WORK_PER_ATTEMPT = 20_000_000

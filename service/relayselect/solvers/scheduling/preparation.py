@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats, Ints
-from relayselect.graph import ABSENT, STEADY, LinkTable, Pairs
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.graph import ABSENT, STEADY, LinkTable, Pairs
+from relayselect.solvers.common.tolerances import TOLERANCE
 from relayselect.solvers.scheduling.model import (
     HOP_COST,
     LINK,
@@ -19,7 +20,6 @@ from relayselect.solvers.scheduling.model import (
     packets_by_goal,
 )
 from relayselect.solvers.scheduling.paths import Paths
-from relayselect.solvers.tolerances import TOLERANCE
 
 _READINGS_PER_BLOCK = 1 << 18
 

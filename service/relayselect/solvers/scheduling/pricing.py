@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
-from relayselect.solvers.compiler import entry
-from relayselect.solvers.meter import Meter, allowance, spend, spent
+from relayselect.model.arrays import Floats, Ints
+from relayselect.solvers.runtime.compiler import entry
+from relayselect.solvers.runtime.meter import Meter, allowance, spend, spent
 from relayselect.solvers.scheduling.effort import charge
 from relayselect.solvers.scheduling.model import NONE, PACKET, Problem, packets_by_goal
 from relayselect.solvers.scheduling.paths import Paths

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Ints
-from relayselect.solvers.compiler import entry
-from relayselect.solvers.meter import Meter
+from relayselect.model.arrays import Ints
+from relayselect.solvers.runtime.compiler import entry
+from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.insertion import MAX_DETOUR, PathSearch, insert_packet, new_path_search
 from relayselect.solvers.scheduling.model import Problem, Records, fewest_hops
 from relayselect.solvers.scheduling.timetable import Timetable, has_arrived, new_timetable, plan_of, slots_taken

@@ -8,7 +8,7 @@ that there is a good one at the deadline.
 
 from collections.abc import Iterator
 
-from relayselect.solvers.meter import Meter
+from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.bounds import counting_bound
 from relayselect.solvers.scheduling.effort import charge, is_late, work_done
 from relayselect.solvers.scheduling.exact import Decision, Verdict

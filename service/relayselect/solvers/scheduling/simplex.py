@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relayselect.arrays import Floats
+from relayselect.model.arrays import Floats
 
 _TOLERANCE = 1e-7
 

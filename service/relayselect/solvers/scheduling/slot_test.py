@@ -5,10 +5,10 @@ all of its links. `clear_channel` asks whether the new receiver hears it. Both f
 the strongest interference. With one snapshot that is exact. With more, they count failures where it does not pass.
 """
 
-from relayselect.arrays import Ints
-from relayselect.graph import STEADY
-from relayselect.solvers.compiler import inline, kernel
-from relayselect.solvers.meter import Meter, spend
+from relayselect.model.arrays import Ints
+from relayselect.model.graph import STEADY
+from relayselect.solvers.runtime.compiler import inline, kernel
+from relayselect.solvers.runtime.meter import Meter, spend
 from relayselect.solvers.scheduling.model import NONE, Problem
 from relayselect.solvers.scheduling.timetable import WORK_PER_HOP_VISITED, Timetable, link_index, peak_interference
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Ints
-from relayselect.solvers.compiler import inline, kernel
-from relayselect.solvers.meter import Meter, spend
+from relayselect.model.arrays import Ints
+from relayselect.solvers.runtime.compiler import inline, kernel
+from relayselect.solvers.runtime.meter import Meter, spend
 from relayselect.solvers.scheduling.model import NONE, TRANSMISSION, Problem, Records
 
 WORK_PER_HOP_VISITED = 6

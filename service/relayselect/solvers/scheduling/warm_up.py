@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from relayselect.deadline import Deadline
-from relayselect.graph import STEADY, LinkTable, Pairs
+from relayselect.model.deadline import Deadline
+from relayselect.model.graph import STEADY, LinkTable, Pairs
 from relayselect.solvers.scheduling.effort import start_meter
 from relayselect.solvers.scheduling.exact import Decision
 from relayselect.solvers.scheduling.fractional import fractional_bounds

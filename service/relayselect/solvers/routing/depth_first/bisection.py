@@ -1,6 +1,6 @@
 """Closing the gap between the best routes so far and the bound, by one probe after another."""
 
-from relayselect.solvers.dispatch import Task
+from relayselect.solvers.common.task import Task
 from relayselect.solvers.routing.depth_first.objectives import Objective
 from relayselect.solvers.routing.depth_first.prober import Prober
 from relayselect.solvers.routing.depth_first.workspace import Probe

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Floats, Ints
-from relayselect.solvers.compiler import inline, kernel
-from relayselect.solvers.intrinsics import count_ones
-from relayselect.solvers.meter import Meter, spend
+from relayselect.model.arrays import Floats, Ints
 from relayselect.solvers.routing.depth_first.inputs import WORD_BITS, Bitsets, Gains
+from relayselect.solvers.runtime.compiler import inline, kernel
+from relayselect.solvers.runtime.intrinsics import count_ones
+from relayselect.solvers.runtime.meter import Meter, spend
 
 _ABSENT = -1
 

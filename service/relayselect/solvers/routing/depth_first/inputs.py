@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Floats, Ints
-from relayselect.solvers.compiler import inline
+from relayselect.model.arrays import Floats, Ints
+from relayselect.solvers.runtime.compiler import inline
 
 Bitsets = NDArray[np.uint64]
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Ints
-from relayselect.solvers.compiler import inline
-from relayselect.solvers.intrinsics import count_ones
-from relayselect.solvers.meter import Meter, spend
+from relayselect.model.arrays import Ints
 from relayselect.solvers.routing.depth_first.inputs import Bitsets, Question
+from relayselect.solvers.runtime.compiler import inline
+from relayselect.solvers.runtime.intrinsics import count_ones
+from relayselect.solvers.runtime.meter import Meter, spend
 
 NO_NOGOOD = 0
 """Row 0 is never used, so that a table of zeros is empty."""

@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from relayselect.arrays import Floats
+from relayselect.model.arrays import Floats
+from relayselect.solvers.common.tolerances import ANY_LINK
 from relayselect.solvers.routing.depth_first.workspace import Target
 from relayselect.solvers.routing.measure import route_margins
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
-from relayselect.solvers.tolerances import ANY_LINK
 
 
 class Objective(Protocol):

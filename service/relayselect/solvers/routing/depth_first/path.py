@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Ints
-from relayselect.solvers.compiler import inline, kernel
+from relayselect.model.arrays import Ints
 from relayselect.solvers.routing.depth_first.inputs import Bitsets
+from relayselect.solvers.runtime.compiler import inline, kernel
 
 _NUM_NAMED = 62
 UNNAMED = 1 << _NUM_NAMED

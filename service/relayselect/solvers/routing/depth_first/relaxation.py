@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.solvers.compiler import inline, kernel
-from relayselect.solvers.intrinsics import count_ones
-from relayselect.solvers.meter import Meter, out_of_time, spend
 from relayselect.solvers.routing.depth_first.inputs import Bitsets, Direction, Gains, Question, outage_row
+from relayselect.solvers.runtime.compiler import inline, kernel
+from relayselect.solvers.runtime.intrinsics import count_ones
+from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 
 _NO_WALK = 1 << 30
 """A count of outages above any that a question allows."""

@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-from relayselect.arrays import Ints
-from relayselect.solvers.compiler import entry, inline, pasted
-from relayselect.solvers.intrinsics import count_ones
-from relayselect.solvers.meter import Meter, allowance, new_meter, out_of_time, spend, spent
+from relayselect.model.arrays import Ints
 from relayselect.solvers.routing.depth_first.hops import Reception, Scratch, add_interference
 from relayselect.solvers.routing.depth_first.inputs import Direction, Gains, Question, outage_row
 from relayselect.solvers.routing.depth_first.nogoods import NO_NOGOOD, Nogoods, Situation, add_nogood, find_nogood
@@ -18,6 +15,9 @@ from relayselect.solvers.routing.depth_first.path import (
     sort_moves,
 )
 from relayselect.solvers.routing.depth_first.relaxation import Relaxation, relax
+from relayselect.solvers.runtime.compiler import entry, inline, pasted
+from relayselect.solvers.runtime.intrinsics import count_ones
+from relayselect.solvers.runtime.meter import Meter, allowance, new_meter, out_of_time, spend, spent
 
 FOUND = 0
 REFUTED = 1

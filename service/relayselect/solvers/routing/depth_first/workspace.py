@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.arrays import Ints
-from relayselect.deadline import Deadline
-from relayselect.graph import STEADY, LinkTable, Pairs
-from relayselect.solvers.meter import UNLIMITED
+from relayselect.model.arrays import Ints
+from relayselect.model.deadline import Deadline
+from relayselect.model.graph import STEADY, LinkTable, Pairs
 from relayselect.solvers.routing.depth_first.hops import Scratch
 from relayselect.solvers.routing.depth_first.inputs import WORD_BITS, Direction, Gains, Question
 from relayselect.solvers.routing.depth_first.nogoods import new_nogoods
@@ -16,6 +15,7 @@ from relayselect.solvers.routing.depth_first.path import bytes_per_move, new_pat
 from relayselect.solvers.routing.depth_first.relaxation import Relaxation
 from relayselect.solvers.routing.depth_first.search import FOUND, REFUTED, Search, decide
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
+from relayselect.solvers.runtime.meter import UNLIMITED
 
 _MOST_NODES_IN_A_MATRIX = 200
 """Up to this many nodes, a matrix of all the links stays in the processor's cache."""

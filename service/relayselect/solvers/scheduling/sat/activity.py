@@ -1,7 +1,7 @@
 """Which variable to decide next: the one most active in recent conflicts (VSIDS), kept in a binary heap."""
 
-from relayselect.solvers.compiler import inline, kernel
-from relayselect.solvers.meter import Meter, spend
+from relayselect.solvers.runtime.compiler import inline, kernel
+from relayselect.solvers.runtime.meter import Meter, spend
 from relayselect.solvers.scheduling.model import NONE
 from relayselect.solvers.scheduling.sat.state import UNASSIGNED, Solver
 

@@ -1,7 +1,7 @@
 """Conflict analysis: learning the clause of the first unique implication point."""
 
-from relayselect.solvers.compiler import inline, kernel
-from relayselect.solvers.meter import Meter, spend
+from relayselect.solvers.runtime.compiler import inline, kernel
+from relayselect.solvers.runtime.meter import Meter, spend
 from relayselect.solvers.scheduling.model import NONE
 from relayselect.solvers.scheduling.sat.activity import bump
 from relayselect.solvers.scheduling.sat.state import ALL_BUT_ONE, CONFLICTING_PAIR, Solver

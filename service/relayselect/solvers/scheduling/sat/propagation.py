@@ -1,7 +1,7 @@
 """The trail of assignments, and unit propagation with watched literals."""
 
-from relayselect.solvers.compiler import inline, kernel
-from relayselect.solvers.meter import Meter, spend
+from relayselect.solvers.runtime.compiler import inline, kernel
+from relayselect.solvers.runtime.meter import Meter, spend
 from relayselect.solvers.scheduling.model import NONE
 from relayselect.solvers.scheduling.sat.activity import make_eligible
 from relayselect.solvers.scheduling.sat.state import (

@@ -1,7 +1,7 @@
 """The main loop: decide, propagate, learn from a conflict, and now and then restart."""
 
-from relayselect.solvers.compiler import entry, inline
-from relayselect.solvers.meter import Meter, allowance, spend, spent
+from relayselect.solvers.runtime.compiler import entry, inline
+from relayselect.solvers.runtime.meter import Meter, allowance, spend, spent
 from relayselect.solvers.scheduling.model import NONE
 from relayselect.solvers.scheduling.sat.activity import decay, most_active
 from relayselect.solvers.scheduling.sat.learning import analyse, count_levels

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.arrays import Ints
+from relayselect.model.arrays import Ints
 from relayselect.solvers.scheduling.model import NONE, Records
 
 TRUE = 0

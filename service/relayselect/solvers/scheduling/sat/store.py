@@ -1,7 +1,7 @@
 """Adding constraints, and forgetting learned clauses."""
 
-from relayselect.arrays import Ints
-from relayselect.solvers.compiler import entry, inline, kernel
+from relayselect.model.arrays import Ints
+from relayselect.solvers.runtime.compiler import entry, inline, kernel
 from relayselect.solvers.scheduling.model import NONE
 from relayselect.solvers.scheduling.sat.propagation import assign, backtrack
 from relayselect.solvers.scheduling.sat.state import (

@@ -1,0 +1,1 @@
+"""What solvers are given: networks, link tables, deadlines, and the terms and limits of the problems."""

@@ -1,0 +1,1 @@
+"""What the engines share. None of it knows a particular search."""

@@ -1,0 +1,1 @@
+"""The published rules that the optimum is compared with."""

@@ -1,0 +1,58 @@
+"""The brute force: every combination of states, Z^(L-1) of them for Z states a layer."""
+
+import math
+
+import numpy as np
+
+from relayselect.model.arrays import Ints
+from relayselect.model.network import Network
+from relayselect.solvers.layered.power import controlled_branch_margin, new_system
+from relayselect.solvers.layered.sinr import branch_margin, branch_of, copy_assignment, first_assignment
+from relayselect.solvers.layered.states import next_state, state_counts
+from relayselect.solvers.runtime.compiler import entry
+from relayselect.solvers.runtime.meter import new_meter, out_of_time, spend
+
+_POWER_CONTROL_FACTOR = 40
+"""How much longer a branch takes when its weight needs a bisection."""
+
+
+def cost(network: Network) -> tuple[int, int]:
+    """Estimate the nanoseconds and the bytes that `exhaustive` needs."""
+    per_assignment = 6 * len(network.thresholds) ** 2 + 70
+    if network.power_control:
+        per_assignment *= _POWER_CONTROL_FACTOR
+    return math.prod(state_counts(network)) * per_assignment, 0
+
+
+@entry
+def exhaustive(network: Network, deadline: Ints) -> tuple[Ints, bool]:
+    """Try every assignment. Returns the best (L + 1, N) one tried, and whether the deadline let all be tried.
+
+    The layers' states turn over like the digits of a counter, and only the hops that changed are weighed again.
+    """
+    meter = new_meter(deadline)
+    system = new_system(len(network.thresholds))
+    assignment = first_assignment(network)
+    num_hops = len(assignment) - 1
+    margin_up_to = np.full(num_hops + 1, np.inf)  # per layer, of the hops before it
+    best = first_assignment(network)
+    best_margin = -1.0
+    changed_layer = 1
+    while changed_layer > 0:
+        if out_of_time(meter):
+            return best, False
+        for hop in range(changed_layer - 1, num_hops):
+            branch = branch_of(assignment, hop)
+            if network.power_control:
+                margin = controlled_branch_margin(network, branch, np.inf, system)
+            else:
+                margin = branch_margin(network, branch)
+            margin_up_to[hop + 1] = min(margin_up_to[hop], margin)
+            spend(meter, 10 * system.size)
+        if margin_up_to[num_hops] > best_margin:
+            best_margin = margin_up_to[num_hops]
+            copy_assignment(assignment, best)
+        changed_layer = num_hops - 1
+        while changed_layer > 0 and not next_state(assignment[changed_layer], network.sizes[changed_layer]):
+            changed_layer -= 1
+    return best, True

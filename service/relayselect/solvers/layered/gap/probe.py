@@ -1,0 +1,104 @@
+"""A probe decides one target margin: the cheap proofs first, then the search that suits the network."""
+
+from typing import NamedTuple
+
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.network import Network
+from relayselect.solvers.common.state_table import BYTES_PER_STATE, clear_table
+from relayselect.solvers.common.tolerances import ANY_LINK
+from relayselect.solvers.common.verdict import FOUND, REFUTED, UNDECIDED
+from relayselect.solvers.layered.gap.bounds import best_case_of
+from relayselect.solvers.layered.gap.local_search import lift_to_target
+from relayselect.solvers.layered.pruning.disjoint_paths import has_disjoint_paths
+from relayselect.solvers.layered.pruning.model import set_relaxation, set_target
+from relayselect.solvers.layered.pruning.propagation import Propagator, new_propagator, propagate
+from relayselect.solvers.layered.pruning.store import reset_store
+from relayselect.solvers.layered.relay_search import search_relays
+from relayselect.solvers.layered.state_search.bidirectional import search_states
+from relayselect.solvers.layered.state_search.depth_first import new_depth_first
+from relayselect.solvers.layered.state_search.set_search import record_set_values
+from relayselect.solvers.layered.state_search.windows import some_window_is_blocked
+from relayselect.solvers.runtime.compiler import allocating
+from relayselect.solvers.runtime.meter import Meter, allowance, out_of_time
+
+_NUM_TABLES = 3
+"""Of the forward search, of the frontiers and of the set search."""
+_LEAST_WORK_PER_STATE = 100
+"""No search adds states faster than this, so a probe with little effort reserves small tables."""
+_WITHIN_REACH = 1.1
+"""Local search is tried first on targets up to this many times the incumbent's margin."""
+_WINDOW_EFFORT_DIVISOR = 3
+
+
+class Prober(NamedTuple):
+    """What lasts from one probe to the next."""
+
+    network: Network
+    best_case: Network
+    """From `best_case_of`."""
+    set_values: Floats
+    """From `compute_set_values`, or empty."""
+    propagator: Propagator
+    max_states: int
+    """How many states each table may hold within the memory budget."""
+
+
+class Question(NamedTuple):
+    """What one probe is asked."""
+
+    target: float
+    """The margin to reach."""
+    effort: int
+    """The work that the search may take."""
+    incumbent_margin: float
+    is_hard: bool
+    """Whether an earlier probe was left undecided. Windows cost more than an easy probe, so they wait for that."""
+
+
+@allocating
+def new_prober(network: Network, set_values: Floats, memory: int, meter: Meter) -> Prober:
+    """Prepare to probe a network within `memory` bytes."""
+    propagator = new_propagator(network)
+    model = propagator.model
+    # The tables get what the other large arrays leave, which are counted here in words of 8 bytes.
+    network_words = 2 * network.snr.size + set_values.size
+    model_words = model.links.size + 2 * len(propagator.store.trail)
+    listing_words = 4 * model.domains.size * (len(network.thresholds) + 1)
+    spare_bytes = memory - 8 * (network_words + model_words + listing_words)
+    max_states = max(0, spare_bytes // (_NUM_TABLES * BYTES_PER_STATE))
+    return Prober(network, best_case_of(network, meter), set_values, propagator, max_states)
+
+
+@allocating
+def probe(prober: Prober, question: Question, assignment: Ints, meter: Meter) -> int:
+    """Decide whether some assignment reaches a target margin, and return the verdict.
+
+    The (L + 1, N) `assignment` starts as the incumbent. It receives what was FOUND, and is otherwise spoilt.
+    """
+    network = prober.network
+    propagator = prober.propagator
+    set_target(propagator.model, prober.best_case, question.target, meter)
+    reset_store(propagator.store)
+    if not propagate(propagator, meter):
+        return REFUTED
+    relaxation = set_relaxation(propagator.model)
+    if not has_disjoint_paths(relaxation, meter):
+        return REFUTED
+    if out_of_time(meter):
+        return UNDECIDED
+
+    is_within_reach = question.target < question.incumbent_margin * _WITHIN_REACH
+    if is_within_reach and not network.power_control and lift_to_target(network, assignment, question.target, meter):
+        return FOUND
+
+    if not network.interference or question.target <= ANY_LINK:  # then the model is exact
+        return search_relays(propagator, assignment, meter, allowance(meter, question.effort))
+
+    capacity = 2 + min(prober.max_states, question.effort // _LEAST_WORK_PER_STATE)
+    sets = new_depth_first(network, relaxation, capacity)
+    if question.is_hard:
+        if some_window_is_blocked(sets, meter, allowance(meter, question.effort // _WINDOW_EFFORT_DIVISOR)):
+            return REFUTED
+        clear_table(sets.visited)  # what it learnt holds only for a window's horizon
+    record_set_values(sets, prober.set_values, meter)
+    return search_states(propagator, sets, assignment, question.effort, meter)

@@ -1,0 +1,1 @@
+"""What turns Python functions into kernels, and what kernels need while they run."""

@@ -1,1 +1,0 @@
-"""Data structures for the search. They know nothing of radio."""
