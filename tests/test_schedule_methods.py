@@ -11,16 +11,17 @@ import pytest
 from relayselect.intake.schedule import read_traffic
 from relayselect.model.deadline import Deadline
 from relayselect.schemas.schedule import ScheduleRequest
-from relayselect.solvers.scheduling import exact, fractional, pricing
-from relayselect.solvers.scheduling.bounds import counting_bound
+from relayselect.solvers.scheduling.bounds import fractional, pricing
+from relayselect.solvers.scheduling.bounds.counting import counting_bound
 from relayselect.solvers.scheduling.effort import is_late, start_meter
-from relayselect.solvers.scheduling.exact import Decision, Verdict
-from relayselect.solvers.scheduling.greedy import greedy_plan
-from relayselect.solvers.scheduling.local_search import start_search, take_steps
-from relayselect.solvers.scheduling.model import Problem, count_slots, usable_links
+from relayselect.solvers.scheduling.exact import search as exact
+from relayselect.solvers.scheduling.exact.search import FitSearch, Verdict
+from relayselect.solvers.scheduling.heuristics.greedy import greedy_plan
+from relayselect.solvers.scheduling.heuristics.local_search import start_search, take_steps
+from relayselect.solvers.scheduling.heuristics.priority import PASSES, prioritised_plan
+from relayselect.solvers.scheduling.model import ScheduleProblem, count_slots, usable_links
 from relayselect.solvers.scheduling.planner import has_route
 from relayselect.solvers.scheduling.preparation import new_problem
-from relayselect.solvers.scheduling.priority import PASSES, prioritised_plan
 from relayselect.solvers.scheduling.timetable import plan_of
 from schedule_oracle import Mesh, random_request, request_of, scattered_request
 
@@ -29,7 +30,7 @@ NEVER = Deadline(1e9).cell
 
 class Case(NamedTuple):
     mesh: Mesh
-    problem: Problem
+    problem: ScheduleProblem
     names: list[str]
 
     def checked_length(self, plan):
@@ -47,7 +48,7 @@ class Case(NamedTuple):
         return max(fractional.fractional_bounds(self.problem, start_meter(NEVER), self.greedy(), known_bound=1))
 
     def decided(self, num_slots):
-        decision = Decision(self.problem, start_meter(NEVER), num_slots, memory=64 << 20)
+        decision = FitSearch(self.problem, start_meter(NEVER), num_slots, memory=64 << 20)
         while decision.verdict is Verdict.OPEN:
             decision.advance(work=300_000)
         return decision

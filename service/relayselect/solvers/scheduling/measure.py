@@ -9,7 +9,7 @@ from relayselect.model.arrays import Floats, Ints
 from relayselect.model.graph import STEADY
 from relayselect.solvers.common.tolerances import TOLERANCE
 from relayselect.solvers.runtime.compiler import entry, inline
-from relayselect.solvers.scheduling.model import Problem, Records
+from relayselect.solvers.scheduling.model import Records, ScheduleProblem
 from relayselect.solvers.scheduling.timetable import link_index, peak_interference
 
 _SNAPSHOTS_PER_BLOCK = 1024
@@ -49,7 +49,7 @@ def is_outage(margins: Floats) -> NDArray[np.bool_]:
     return margins < _ENOUGH
 
 
-def measure(problem: Problem, plan: Records, two_way: bool, snapshots: range) -> Measurement:
+def measure(problem: ScheduleProblem, plan: Records, two_way: bool, snapshots: range) -> Measurement:
     measurement = Measurement(
         margins=np.full((len(problem.packets), len(snapshots)), np.inf),
         failures=np.zeros(len(plan), np.int64),
@@ -64,7 +64,7 @@ def measure(problem: Problem, plan: Records, two_way: bool, snapshots: range) ->
     return measurement
 
 
-def summarise(problem: Problem, plan: Records, two_way: bool) -> Summary:
+def summarise(problem: ScheduleProblem, plan: Records, two_way: bool) -> Summary:
     """Measure a block of snapshots at a time, which needs little memory however many there are."""
     snapshots = range(problem.snr.shape[1])
     margins = np.empty(len(snapshots))
@@ -83,7 +83,7 @@ def summarise(problem: Problem, plan: Records, two_way: bool) -> Summary:
 
 @entry
 def _measure(
-    problem: Problem, plan: Records, order: Ints, groups: Ints, two_way: bool, first: int, result: Measurement
+    problem: ScheduleProblem, plan: Records, order: Ints, groups: Ints, two_way: bool, first: int, result: Measurement
 ) -> None:
     """Transmission i shares its slot and channel with `order[groups[i, 0] : groups[i, 1]]`."""
     num_snapshots = result.margins.shape[1]
@@ -124,7 +124,7 @@ def _measure(
 
 
 @inline
-def _add_readings(problem: Problem, link: int, first: int, total: Floats) -> None:
+def _add_readings(problem: ScheduleProblem, link: int, first: int, total: Floats) -> None:
     row = problem.links[link]["row"]
     if row == STEADY:
         steady = problem.links[link]["assured_snr"]

@@ -37,7 +37,7 @@ LINK = np.dtype(
         ("peak_interference", np.float64),  # the most that it adds to the noise at rx, in any snapshot
         ("cost", np.int64),  # what the search pays for a hop over it
         ("may_fail", np.int64),  # the number of snapshots in which a transmission over it may fail
-        ("row", np.int64),  # its row of `Problem.snr`, or `STEADY` if it has `assured_snr` in every snapshot
+        ("row", np.int64),  # its row of `ScheduleProblem.snr`, or `STEADY` if it has `assured_snr` in every snapshot
         ("reverse_row", np.int64),  # the reverse link's row if that must work too, and else `STEADY`
     ]
 )
@@ -56,7 +56,7 @@ class Rules(NamedTuple):
     """The number of snapshots in which a transmission may fail."""
 
 
-class Problem(NamedTuple):
+class ScheduleProblem(NamedTuple):
     """A mesh and the packets to bring across it. All powers are linear, and relative to the receiver's noise."""
 
     nodes: Records
@@ -74,13 +74,13 @@ class Problem(NamedTuple):
     """The SINR over threshold that a transmission needs. The fields of `links` allow for it already."""
 
 
-def fewest_hops(problem: Problem) -> Ints:
+def fewest_hops(problem: ScheduleProblem) -> Ints:
     """The length of each packet's shortest route."""
     packets = np.arange(len(problem.packets))
     return np.asarray(problem.hops_to_go[packets, problem.packets["source"]], np.int64)
 
 
-def usable_links(problem: Problem) -> Records:
+def usable_links(problem: ScheduleProblem) -> Records:
     """The start of `links`: those that some packet can use."""
     return problem.links[: problem.nodes["end_out"][-1]]
 
@@ -96,9 +96,12 @@ def without_empty_slots(plan: Records) -> Records:
     return packed
 
 
-def packets_by_goal(problem: Problem) -> dict[tuple[int, float], Ints]:
+def packets_by_goal(problem: ScheduleProblem) -> dict[tuple[int, float], Ints]:
     """The packets that have each destination and threshold. Apart from their sources, they are alike."""
     groups: dict[tuple[int, float], list[int]] = {}
     for packet, (_, destination, threshold) in enumerate(problem.packets.tolist()):
         groups.setdefault((destination, threshold), []).append(packet)
     return {goal: np.array(packets) for goal, packets in groups.items()}
+
+
+Problem = ScheduleProblem

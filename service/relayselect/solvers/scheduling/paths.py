@@ -6,7 +6,7 @@ import numpy as np
 
 from relayselect.model.arrays import Floats, Ints
 from relayselect.solvers.runtime.compiler import entry
-from relayselect.solvers.scheduling.model import NONE, UNREACHABLE, Problem, Records, usable_links
+from relayselect.solvers.scheduling.model import NONE, UNREACHABLE, Records, ScheduleProblem, usable_links
 
 ARC = np.dtype([("neighbour", np.int32), ("link", np.int32), ("usable_up_to", np.float64)])
 """A link as seen from one of its ends. It is small, because a thousand searches may read every one."""
@@ -24,7 +24,7 @@ class Tree(NamedTuple):
 class Paths:
     """Searches for routes that lead to a root or from it, through nodes that may relay."""
 
-    def __init__(self, problem: Problem, towards_root: bool) -> None:
+    def __init__(self, problem: ScheduleProblem, towards_root: bool) -> None:
         usable = usable_links(problem)
         near, far = ("rx", "tx") if towards_root else ("tx", "rx")
         order = np.argsort(usable[near], kind="stable")

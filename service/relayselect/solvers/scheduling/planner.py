@@ -9,20 +9,20 @@ from relayselect.model.arrays import Ints
 from relayselect.model.deadline import Deadline
 from relayselect.model.graph import LinkTable, Pairs
 from relayselect.model.terms import Status
-from relayselect.solvers.scheduling.bounds import counting_bound
+from relayselect.solvers.scheduling.bounds.counting import counting_bound
 from relayselect.solvers.scheduling.effort import start_meter
-from relayselect.solvers.scheduling.greedy import greedy_plan
+from relayselect.solvers.scheduling.heuristics.greedy import greedy_plan
+from relayselect.solvers.scheduling.heuristics.polish import polish
 from relayselect.solvers.scheduling.model import (
     UNREACHABLE,
-    Problem,
     Records,
     Rules,
+    ScheduleProblem,
     count_slots,
     fewest_hops,
     without_empty_slots,
 )
 from relayselect.solvers.scheduling.paths import Paths
-from relayselect.solvers.scheduling.polish import polish
 from relayselect.solvers.scheduling.preparation import with_packets, without_packets
 from relayselect.solvers.scheduling.shortening import shorten
 
@@ -33,7 +33,7 @@ _SECONDS_TO_REPORT_A_HOP = 20e-6
 _SECONDS_TO_MEASURE_A_READING = 6e-9
 
 
-class Outcome(NamedTuple):
+class BoundedPlan(NamedTuple):
     plan: Records
     """It is complete for every packet that has a route, and no slot is empty."""
     bound: int
@@ -41,12 +41,12 @@ class Outcome(NamedTuple):
     status: Status
 
 
-def has_route(problem: Problem) -> NDArray[np.bool_]:
+def has_route(problem: ScheduleProblem) -> NDArray[np.bool_]:
     """Whether each packet could be served if it were alone."""
     return fewest_hops(problem) < UNREACHABLE
 
 
-def plan_slots(problem: Problem, rules: Rules, is_greedy: bool, deadline: Deadline, memory: int) -> Outcome:
+def plan_slots(problem: ScheduleProblem, rules: Rules, is_greedy: bool, deadline: Deadline, memory: int) -> BoundedPlan:
     """Schedule the packets that have a route, and stop early enough to report the plan by the deadline."""
     served = np.flatnonzero(has_route(problem))
     problem = with_packets(problem, served)
@@ -70,7 +70,7 @@ def plan_slots(problem: Problem, rules: Rules, is_greedy: bool, deadline: Deadli
         plan = without_empty_slots(plan)
         status = "optimal" if count_slots(plan) == bound else "time_limit"
     plan["packet"] = served[plan["packet"]]
-    return Outcome(plan, bound, status)
+    return BoundedPlan(plan, bound, status)
 
 
 def best_margins(table: LinkTable, pairs: Pairs, rules: Rules, wanted: Ints, deadline: Deadline) -> dict[int, float]:

@@ -1,4 +1,4 @@
-"""Turning a link table into a `Problem`, and making a problem's rules stricter."""
+"""Turning a link table into a `ScheduleProblem`, and making a problem's rules stricter."""
 
 from collections.abc import Iterator
 
@@ -14,9 +14,9 @@ from relayselect.solvers.scheduling.model import (
     NODE,
     PACKET,
     UNREACHABLE,
-    Problem,
     Records,
     Rules,
+    ScheduleProblem,
     packets_by_goal,
 )
 from relayselect.solvers.scheduling.paths import Paths
@@ -24,13 +24,13 @@ from relayselect.solvers.scheduling.paths import Paths
 _READINGS_PER_BLOCK = 1 << 18
 
 
-def new_problem(table: LinkTable, pairs: Pairs, rules: Rules) -> Problem:
+def new_problem(table: LinkTable, pairs: Pairs, rules: Rules) -> ScheduleProblem:
     """The problem with one packet per pair, also for pairs that have no route."""
     problem = to_measure(table, pairs, rules)
     return problem._replace(hops_to_go=_hops_to_go(problem))
 
 
-def to_measure(table: LinkTable, pairs: Pairs, rules: Rules) -> Problem:
+def to_measure(table: LinkTable, pairs: Pairs, rules: Rules) -> ScheduleProblem:
     """The problem without `hops_to_go`, which measuring a plan does not need."""
     packets = np.zeros(len(pairs.sources), PACKET)
     packets["source"] = pairs.sources
@@ -39,7 +39,7 @@ def to_measure(table: LinkTable, pairs: Pairs, rules: Rules) -> Problem:
     return without_packets(table, rules, lowest_threshold=packets["threshold"].min())._replace(packets=packets)
 
 
-def without_packets(table: LinkTable, rules: Rules, lowest_threshold: float) -> Problem:
+def without_packets(table: LinkTable, rules: Rules, lowest_threshold: float) -> ScheduleProblem:
     """The mesh alone. Links that miss the lowest threshold only interfere."""
     links = _describe_links(table, rules)
     is_usable = links["usable_up_to"] >= lowest_threshold
@@ -54,7 +54,7 @@ def without_packets(table: LinkTable, rules: Rules, lowest_threshold: float) -> 
     nodes["may_relay"] = table.may_relay
     nodes["end_out"] = np.cumsum(degrees)
     nodes["first_out"] = nodes["end_out"] - degrees
-    return Problem(
+    return ScheduleProblem(
         nodes=nodes,
         links=links,
         link_between=link_between,
@@ -65,12 +65,12 @@ def without_packets(table: LinkTable, rules: Rules, lowest_threshold: float) -> 
     )
 
 
-def with_packets(problem: Problem, kept: Ints) -> Problem:
+def with_packets(problem: ScheduleProblem, kept: Ints) -> ScheduleProblem:
     """The problem of these packets alone, numbered in this order."""
     return problem._replace(packets=problem.packets[kept], hops_to_go=problem.hops_to_go[kept])
 
 
-def with_least_margin(problem: Problem, margin: float) -> Problem:
+def with_least_margin(problem: ScheduleProblem, margin: float) -> ScheduleProblem:
     """The problem in which every transmission needs this SINR over its threshold."""
     links = problem.links.copy()
     links["assured_snr"] /= margin
@@ -78,7 +78,7 @@ def with_least_margin(problem: Problem, margin: float) -> Problem:
     return problem._replace(links=links, least_margin=margin)
 
 
-def with_failures_allowed(problem: Problem, may_fail: Ints) -> Problem:
+def with_failures_allowed(problem: ScheduleProblem, may_fail: Ints) -> ScheduleProblem:
     """The problem in which each link may fail in at most this many snapshots, if that is fewer than before."""
     links = problem.links.copy()
     links["may_fail"] = np.minimum(links["may_fail"], may_fail)
@@ -86,7 +86,7 @@ def with_failures_allowed(problem: Problem, may_fail: Ints) -> Problem:
     return problem._replace(links=links)
 
 
-def failures_alone(problem: Problem, threshold: float) -> Ints:
+def failures_alone(problem: ScheduleProblem, threshold: float) -> Ints:
     """In how many snapshots each link misses the threshold while nothing else sends. Steady ones count none."""
     failures = np.zeros(len(problem.links), np.int64)
     for indices, readings in _weaker_readings(problem.links, problem.snr):
@@ -144,7 +144,7 @@ def _weaker_readings(links: Records, snr: Floats) -> Iterator[tuple[Ints, Floats
         yield indices, readings
 
 
-def _hops_to_go(problem: Problem) -> NDArray[np.int32]:
+def _hops_to_go(problem: ScheduleProblem) -> NDArray[np.int32]:
     packets = problem.packets
     hops_to_go = np.empty((len(packets), len(problem.nodes)), np.int32)
     paths = Paths(problem, towards_root=True)

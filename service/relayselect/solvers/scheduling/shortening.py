@@ -9,13 +9,13 @@ that there is a good one at the deadline.
 from collections.abc import Iterator
 
 from relayselect.solvers.runtime.meter import Meter
-from relayselect.solvers.scheduling.bounds import counting_bound
+from relayselect.solvers.scheduling.bounds.counting import counting_bound
+from relayselect.solvers.scheduling.bounds.fractional import fractional_bounds
 from relayselect.solvers.scheduling.effort import charge, is_late, work_done
-from relayselect.solvers.scheduling.exact import Decision, Verdict
-from relayselect.solvers.scheduling.fractional import fractional_bounds
-from relayselect.solvers.scheduling.local_search import LocalSearch, start_search, take_steps
-from relayselect.solvers.scheduling.model import Problem, Records, count_slots, without_empty_slots
-from relayselect.solvers.scheduling.priority import PASSES, prioritised_plan
+from relayselect.solvers.scheduling.exact.search import FitSearch, Verdict
+from relayselect.solvers.scheduling.heuristics.local_search import LocalSearch, start_search, take_steps
+from relayselect.solvers.scheduling.heuristics.priority import PASSES, prioritised_plan
+from relayselect.solvers.scheduling.model import Records, ScheduleProblem, count_slots, without_empty_slots
 from relayselect.solvers.scheduling.timetable import Timetable, plan_of
 
 # In units of work, each roughly a nanosecond. A turn doubles whenever the local search gains nothing in it.
@@ -25,7 +25,7 @@ _TURN_OF_FIRST_RELAXATION = 2_000_000
 _TURN_OF_FIRST_CLIMB = 16_000_000
 
 
-def shorten(problem: Problem, meter: Meter, plan: Records, memory: int) -> tuple[Records, int]:
+def shorten(problem: ScheduleProblem, meter: Meter, plan: Records, memory: int) -> tuple[Records, int]:
     """The shortest plan found by the deadline, starting from a complete one, and a number of slots that none beats."""
     gap = _Gap(problem, meter, plan, memory)
     gap.plan_by_priority()
@@ -46,7 +46,7 @@ def shorten(problem: Problem, meter: Meter, plan: Records, memory: int) -> tuple
 class _Gap:
     """The best plan, the best bound, and the state of each method between its turns."""
 
-    def __init__(self, problem: Problem, meter: Meter, plan: Records, memory: int) -> None:
+    def __init__(self, problem: ScheduleProblem, meter: Meter, plan: Records, memory: int) -> None:
         self.plan = plan
         self.bound = counting_bound(problem)
         self._num_slots = count_slots(plan)
@@ -55,8 +55,8 @@ class _Gap:
         self._memory = memory
         self._local: tuple[Timetable, LocalSearch] | None = None
         self._relaxation: Iterator[int] | None = None
-        self._closing: Decision | None = None
-        self._climbing: Decision | None = None
+        self._closing: FitSearch | None = None
+        self._climbing: FitSearch | None = None
 
     def is_open(self) -> bool:
         return self.bound < self._num_slots and not is_late(self._meter)
@@ -107,12 +107,12 @@ class _Gap:
             if self._climbing is None or self._climbing.verdict is not Verdict.TOO_FEW_SLOTS:
                 return
 
-    def _decide(self, decision: Decision | None, num_slots: int, work: int) -> Decision | None:
+    def _decide(self, decision: FitSearch | None, num_slots: int, work: int) -> FitSearch | None:
         """Work on the decision for this many slots, which is the given one if that has as many, and return it."""
         if not self.is_open():
             return decision
         if decision is None or decision.num_slots != num_slots:
-            decision = Decision(self._problem, self._meter, num_slots, self._memory // 4)
+            decision = FitSearch(self._problem, self._meter, num_slots, self._memory // 4)
         decision.advance(work)
         if decision.verdict is Verdict.TOO_FEW_SLOTS:
             self.bound = max(self.bound, num_slots + 1)

@@ -9,12 +9,12 @@ from relayselect.model.arrays import Ints
 from relayselect.model.graph import STEADY
 from relayselect.solvers.runtime.compiler import inline, kernel
 from relayselect.solvers.runtime.meter import Meter, spend
-from relayselect.solvers.scheduling.model import NONE, Problem
+from relayselect.solvers.scheduling.model import NONE, ScheduleProblem
 from relayselect.solvers.scheduling.timetable import WORK_PER_HOP_VISITED, Timetable, link_index, peak_interference
 
 
 @inline
-def open_channels(problem: Problem, timetable: Timetable, meter: Meter, slot: int, tx: int) -> int:
+def open_channels(problem: ScheduleProblem, timetable: Timetable, meter: Meter, slot: int, tx: int) -> int:
     """The channels, as bits, on which `tx` can send without spoiling a transmission. None if its radio is busy."""
     channels = (1 << problem.num_channels) - 1
     index = timetable.first_in_slot[slot]
@@ -32,7 +32,7 @@ def open_channels(problem: Problem, timetable: Timetable, meter: Meter, slot: in
 
 @inline
 def clear_channel(
-    problem: Problem, timetable: Timetable, meter: Meter, slot: int, link: int, threshold: float, channels: int
+    problem: ScheduleProblem, timetable: Timetable, meter: Meter, slot: int, link: int, threshold: float, channels: int
 ) -> int:
     """The first of these channels on which the link meets the threshold, or `NONE`."""
     rx = problem.links[link]["rx"]
@@ -59,7 +59,9 @@ def clear_channel(
 
 
 @kernel
-def fitting_channel(problem: Problem, timetable: Timetable, meter: Meter, slot: int, link: int, packet: int) -> int:
+def fitting_channel(
+    problem: ScheduleProblem, timetable: Timetable, meter: Meter, slot: int, link: int, packet: int
+) -> int:
     """The whole test: the first channel on which the packet can cross the link in this slot, or `NONE`."""
     threshold = problem.packets[packet]["threshold"]
     if problem.links[link]["usable_up_to"] < threshold:
@@ -70,7 +72,7 @@ def fitting_channel(problem: Problem, timetable: Timetable, meter: Meter, slot: 
 
 @kernel
 def works_often_enough(
-    problem: Problem, meter: Meter, link: int, threshold: float, interferers: Ints, count: int
+    problem: ScheduleProblem, meter: Meter, link: int, threshold: float, interferers: Ints, count: int
 ) -> bool:
     """Whether a usable link fails in no more snapshots than it may, against the links `interferers[:count]`.
 
@@ -107,7 +109,7 @@ def works_often_enough(
 
 
 @kernel
-def _tolerates(problem: Problem, timetable: Timetable, meter: Meter, index: int, newcomer: int) -> bool:
+def _tolerates(problem: ScheduleProblem, timetable: Timetable, meter: Meter, index: int, newcomer: int) -> bool:
     """Whether a hop of the timetable works often enough when `newcomer` also sends on its channel."""
     hop = timetable.hops[index]
     count = _list_interferers(problem, timetable, hop["slot"], hop["channel"], hop["rx"])
@@ -118,7 +120,7 @@ def _tolerates(problem: Problem, timetable: Timetable, meter: Meter, index: int,
 
 
 @kernel
-def _list_interferers(problem: Problem, timetable: Timetable, slot: int, channel: int, rx: int) -> int:
+def _list_interferers(problem: ScheduleProblem, timetable: Timetable, slot: int, channel: int, rx: int) -> int:
     """Write the links that disturb `rx` to `timetable.interferers`, and return how many they are."""
     count = 0
     index = timetable.first_in_slot[slot]

@@ -7,7 +7,7 @@ import numpy as np
 from relayselect.model.arrays import Ints
 from relayselect.solvers.runtime.compiler import inline, kernel
 from relayselect.solvers.runtime.meter import Meter, spend
-from relayselect.solvers.scheduling.model import NONE, TRANSMISSION, Problem, Records
+from relayselect.solvers.scheduling.model import NONE, TRANSMISSION, Records, ScheduleProblem
 
 WORK_PER_HOP_VISITED = 6
 
@@ -40,7 +40,7 @@ class Timetable(NamedTuple):
     """Working space of the slot test."""
 
 
-def new_timetable(problem: Problem, capacities: Ints, num_slots: int) -> Timetable:
+def new_timetable(problem: ScheduleProblem, capacities: Ints, num_slots: int) -> Timetable:
     """An empty timetable with room for so many hops of each packet."""
     routes = np.zeros(len(capacities), ROUTE)
     routes["first"] = np.cumsum(capacities) - capacities
@@ -64,7 +64,7 @@ def plan_of(timetable: Timetable) -> Records:
 
 
 @inline
-def position_of(problem: Problem, timetable: Timetable, packet: int) -> int:
+def position_of(problem: ScheduleProblem, timetable: Timetable, packet: int) -> int:
     """The node at which the packet's route ends so far."""
     route = timetable.routes[packet]
     node: int = problem.packets[packet]["source"]
@@ -74,7 +74,7 @@ def position_of(problem: Problem, timetable: Timetable, packet: int) -> int:
 
 
 @inline
-def has_arrived(problem: Problem, timetable: Timetable, packet: int) -> bool:
+def has_arrived(problem: ScheduleProblem, timetable: Timetable, packet: int) -> bool:
     return bool(position_of(problem, timetable, packet) == problem.packets[packet]["destination"])
 
 
@@ -89,20 +89,20 @@ def slots_taken(timetable: Timetable, packet: int) -> int:
 
 
 @inline
-def link_index(problem: Problem, tx: int, rx: int) -> int:
+def link_index(problem: ScheduleProblem, tx: int, rx: int) -> int:
     """`link_between` in 64 bits, like every other index, so that no kernel is compiled twice."""
     return np.int64(problem.link_between[tx, rx])  # type: ignore[return-value]
 
 
 @inline
-def peak_interference(problem: Problem, tx: int, rx: int) -> float:
+def peak_interference(problem: ScheduleProblem, tx: int, rx: int) -> float:
     power: float = problem.links[problem.link_between[tx, rx]]["peak_interference"]
     return power
 
 
 @kernel
 def add_hop(
-    problem: Problem, timetable: Timetable, meter: Meter, packet: int, rx: int, slot: int, channel: int
+    problem: ScheduleProblem, timetable: Timetable, meter: Meter, packet: int, rx: int, slot: int, channel: int
 ) -> None:
     """Extend the packet's route to `rx`. The caller has made sure that the slot allows it."""
     route = timetable.routes[packet]
@@ -127,7 +127,7 @@ def add_hop(
 
 
 @kernel
-def remove_last_hop(problem: Problem, timetable: Timetable, meter: Meter, packet: int) -> None:
+def remove_last_hop(problem: ScheduleProblem, timetable: Timetable, meter: Meter, packet: int) -> None:
     route = timetable.routes[packet]
     route["length"] -= 1
     removed = route["first"] + route["length"]
@@ -152,7 +152,7 @@ def remove_last_hop(problem: Problem, timetable: Timetable, meter: Meter, packet
 
 
 @inline
-def _measure_headroom(problem: Problem, timetable: Timetable, meter: Meter, measured: int) -> None:
+def _measure_headroom(problem: ScheduleProblem, timetable: Timetable, meter: Meter, measured: int) -> None:
     hop = timetable.hops[measured]
     noise = 1.0
     index = timetable.first_in_slot[hop["slot"]]

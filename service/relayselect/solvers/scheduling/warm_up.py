@@ -4,13 +4,13 @@ import numpy as np
 
 from relayselect.model.deadline import Deadline
 from relayselect.model.graph import STEADY, LinkTable, Pairs
+from relayselect.solvers.scheduling.bounds.fractional import fractional_bounds
 from relayselect.solvers.scheduling.effort import start_meter
-from relayselect.solvers.scheduling.exact import Decision
-from relayselect.solvers.scheduling.fractional import fractional_bounds
-from relayselect.solvers.scheduling.model import Problem, Rules
+from relayselect.solvers.scheduling.exact.search import FitSearch
+from relayselect.solvers.scheduling.heuristics.priority import PASSES, prioritised_plan
+from relayselect.solvers.scheduling.model import Rules, ScheduleProblem
 from relayselect.solvers.scheduling.planner import plan_slots
 from relayselect.solvers.scheduling.preparation import new_problem
-from relayselect.solvers.scheduling.priority import PASSES, prioritised_plan
 
 _MEMORY = 64 << 20
 
@@ -27,13 +27,13 @@ def warm_up_proofs() -> None:
     """Call each entry of the fractional bound and the exact search."""
     problem = _line_of_three_nodes()
     meter = start_meter(Deadline(limit_ms=1e12).cell)
-    decision = Decision(problem, meter, num_slots=2, memory=_MEMORY)
+    decision = FitSearch(problem, meter, num_slots=2, memory=_MEMORY)
     decision.advance(work=1_000_000)
     assert decision.plan is not None
     list(fractional_bounds(problem, meter, decision.plan, known_bound=0))
 
 
-def _line_of_three_nodes() -> Problem:
+def _line_of_three_nodes() -> ScheduleProblem:
     table = LinkTable(
         names=["a", "b", "c"],
         may_relay=np.ones(3, np.bool_),

@@ -6,7 +6,7 @@ from relayselect.model.arrays import Floats, Ints
 from relayselect.solvers.runtime.compiler import entry
 from relayselect.solvers.runtime.meter import Meter, allowance, spend, spent
 from relayselect.solvers.scheduling.effort import charge
-from relayselect.solvers.scheduling.model import NONE, PACKET, Problem, packets_by_goal
+from relayselect.solvers.scheduling.model import NONE, PACKET, ScheduleProblem, packets_by_goal
 from relayselect.solvers.scheduling.paths import Paths
 from relayselect.solvers.scheduling.slot_test import fitting_channel
 from relayselect.solvers.scheduling.timetable import Timetable, add_hop, new_timetable, remove_last_hop
@@ -22,7 +22,7 @@ class SlotPricer:
     It uses the lowest threshold. With several channels it ignores interference.
     """
 
-    def __init__(self, problem: Problem, meter: Meter, links: Ints) -> None:
+    def __init__(self, problem: ScheduleProblem, meter: Meter, links: Ints) -> None:
         probes = np.zeros(len(links), PACKET)
         probes["source"] = problem.links["tx"][links]
         probes["threshold"] = problem.packets["threshold"].min()
@@ -49,7 +49,7 @@ class SlotPricer:
 class RoutePricer:
     """Finds lightest routes, where only some links have a weight."""
 
-    def __init__(self, problem: Problem, meter: Meter, links: Ints) -> None:
+    def __init__(self, problem: ScheduleProblem, meter: Meter, links: Ints) -> None:
         self._problem = problem
         self._meter = meter
         self._paths = Paths(problem, towards_root=True)
@@ -83,7 +83,13 @@ class RoutePricer:
 
 @entry
 def _branch_and_bound(
-    problem: Problem, timetable: Timetable, meter: Meter, links: Ints, weights: Floats, candidates: Ints, best: Floats
+    problem: ScheduleProblem,
+    timetable: Timetable,
+    meter: Meter,
+    links: Ints,
+    weights: Floats,
+    candidates: Ints,
+    best: Floats,
 ) -> bool:
     """Mark the heaviest slot in `best`, and return whether the search finished. Packet i is a probe on `links[i]`.
 

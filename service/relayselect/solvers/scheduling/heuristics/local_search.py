@@ -14,8 +14,8 @@ import numpy as np
 from relayselect.model.arrays import Ints
 from relayselect.solvers.runtime.compiler import entry, inline, kernel
 from relayselect.solvers.runtime.meter import Meter, allowance, out_of_time, spend, spent
-from relayselect.solvers.scheduling.insertion import MAX_DETOUR, PathSearch, insert_packet, new_path_search
-from relayselect.solvers.scheduling.model import HOP_COST, NONE, Problem, Records, fewest_hops
+from relayselect.solvers.scheduling.heuristics.insertion import MAX_DETOUR, PathSearch, insert_packet, new_path_search
+from relayselect.solvers.scheduling.model import HOP_COST, NONE, Records, ScheduleProblem, fewest_hops
 from relayselect.solvers.scheduling.slot_test import clear_channel, open_channels
 from relayselect.solvers.scheduling.timetable import (
     HOP,
@@ -64,7 +64,9 @@ class LocalSearch(NamedTuple):
     paths: PathSearch
 
 
-def start_search(problem: Problem, meter: Meter, plan: Records, num_slots: int) -> tuple[Timetable, LocalSearch]:
+def start_search(
+    problem: ScheduleProblem, meter: Meter, plan: Records, num_slots: int
+) -> tuple[Timetable, LocalSearch]:
     """A search that starts from the plan. Each route is cut at its first hop that is too late or not allowed."""
     num_packets = len(problem.packets)
     lengths = np.maximum(np.bincount(plan["packet"], minlength=num_packets), fewest_hops(problem))
@@ -84,7 +86,7 @@ def start_search(problem: Problem, meter: Meter, plan: Records, num_slots: int) 
 
 
 @entry
-def _enter_plan(problem: Problem, timetable: Timetable, meter: Meter, plan: Records) -> None:
+def _enter_plan(problem: ScheduleProblem, timetable: Timetable, meter: Meter, plan: Records) -> None:
     for index in range(len(plan)):
         hop = plan[index]
         packet = hop["packet"]
@@ -102,7 +104,7 @@ def _enter_plan(problem: Problem, timetable: Timetable, meter: Meter, plan: Reco
 
 @entry
 def take_steps(
-    problem: Problem, timetable: Timetable, meter: Meter, search: LocalSearch, work: int, only_descend: bool
+    problem: ScheduleProblem, timetable: Timetable, meter: Meter, search: LocalSearch, work: int, only_descend: bool
 ) -> bool:
     """Search until no packet is late or the work is done, and return whether none is.
 
@@ -143,7 +145,7 @@ def _random(search: LocalSearch) -> float:
 
 
 @kernel
-def _weigh_late_packets(problem: Problem, timetable: Timetable, meter: Meter, search: LocalSearch) -> int:
+def _weigh_late_packets(problem: ScheduleProblem, timetable: Timetable, meter: Meter, search: LocalSearch) -> int:
     """Make late packets weigh more and the others less. Return a random late packet, or `NONE`."""
     chosen = NONE
     num_late = 0
@@ -162,7 +164,7 @@ def _weigh_late_packets(problem: Problem, timetable: Timetable, meter: Meter, se
 
 
 @kernel
-def _choose_packets(problem: Problem, search: LocalSearch, late: int) -> None:
+def _choose_packets(problem: ScheduleProblem, search: LocalSearch, late: int) -> None:
     """Fill `search.removed`, in the order of insertion."""
     count = 0
     for draw in range(2 + int(_random(search) * (_MAX_REMOVED - 1))):
@@ -177,7 +179,7 @@ def _choose_packets(problem: Problem, search: LocalSearch, late: int) -> None:
 
 
 @kernel
-def _cost_of_removed(problem: Problem, timetable: Timetable, search: LocalSearch, only_descend: bool) -> int:
+def _cost_of_removed(problem: ScheduleProblem, timetable: Timetable, search: LocalSearch, only_descend: bool) -> int:
     state = search.state[0]
     cost = 0
     for position in range(state["num_removed"]):
@@ -207,7 +209,7 @@ def _save_routes(timetable: Timetable, search: LocalSearch) -> None:
 
 
 @kernel
-def _clear_routes(problem: Problem, timetable: Timetable, meter: Meter, search: LocalSearch) -> None:
+def _clear_routes(problem: ScheduleProblem, timetable: Timetable, meter: Meter, search: LocalSearch) -> None:
     for position in range(search.state[0]["num_removed"]):
         packet = search.removed[position]
         while timetable.routes[packet]["length"] > 0:
@@ -215,7 +217,7 @@ def _clear_routes(problem: Problem, timetable: Timetable, meter: Meter, search: 
 
 
 @kernel
-def _restore_routes(problem: Problem, timetable: Timetable, meter: Meter, search: LocalSearch) -> None:
+def _restore_routes(problem: ScheduleProblem, timetable: Timetable, meter: Meter, search: LocalSearch) -> None:
     for position in range(search.state[0]["num_removed"]):
         packet = search.removed[position]
         first = timetable.routes[packet]["first"]
@@ -225,7 +227,7 @@ def _restore_routes(problem: Problem, timetable: Timetable, meter: Meter, search
 
 
 @inline
-def _insert_again(problem: Problem, timetable: Timetable, meter: Meter, search: LocalSearch) -> None:
+def _insert_again(problem: ScheduleProblem, timetable: Timetable, meter: Meter, search: LocalSearch) -> None:
     wanted = search.paths.state[0]
     for position in range(search.state[0]["num_removed"]):
         packet = search.removed[position]

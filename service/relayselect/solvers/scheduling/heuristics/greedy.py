@@ -11,7 +11,7 @@ from relayselect.solvers.runtime.compiler import entry, kernel
 from relayselect.solvers.runtime.intrinsics import now_ns
 from relayselect.solvers.runtime.meter import Meter, spend, spent
 from relayselect.solvers.scheduling.effort import start_meter
-from relayselect.solvers.scheduling.model import NONE, Problem, Records, fewest_hops
+from relayselect.solvers.scheduling.model import NONE, Records, ScheduleProblem, fewest_hops
 from relayselect.solvers.scheduling.slot_test import fitting_channel
 from relayselect.solvers.scheduling.timetable import Timetable, add_hop, new_timetable, plan_of, position_of
 
@@ -19,7 +19,7 @@ _WORK_PAST_THE_DEADLINE = 10_000_000
 """So much is always done, which is all that most meshes need."""
 
 
-def greedy_plan(problem: Problem, deadline: Ints) -> tuple[Records, bool]:
+def greedy_plan(problem: ScheduleProblem, deadline: Ints) -> tuple[Records, bool]:
     """A complete plan, and whether there was time to pack it. Packets with more hops have the first choice of slots.
 
     After the deadline each remaining hop gets a slot of its own, which needs no test.
@@ -33,7 +33,7 @@ def greedy_plan(problem: Problem, deadline: Ints) -> tuple[Records, bool]:
 
 
 @entry
-def _pack(problem: Problem, timetable: Timetable, meter: Meter, order: Ints, deadline: Ints) -> bool:
+def _pack(problem: ScheduleProblem, timetable: Timetable, meter: Meter, order: Ints, deadline: Ints) -> bool:
     slots_in_use = 0
     has_time = True
     next_clock_reading = _WORK_PAST_THE_DEADLINE
@@ -54,7 +54,7 @@ def _pack(problem: Problem, timetable: Timetable, meter: Meter, order: Ints, dea
 
 
 @kernel
-def _next_link(problem: Problem, meter: Meter, packet: int, tx: int) -> int:
+def _next_link(problem: ScheduleProblem, meter: Meter, packet: int, tx: int) -> int:
     """The strongest link that brings the packet a hop closer."""
     hops_to_go = problem.hops_to_go[packet, tx]
     chosen = NONE

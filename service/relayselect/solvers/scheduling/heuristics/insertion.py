@@ -11,7 +11,7 @@ import numpy as np
 from relayselect.model.arrays import Ints
 from relayselect.solvers.runtime.compiler import inline, kernel
 from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
-from relayselect.solvers.scheduling.model import HOP_COST, NONE, Problem, Records
+from relayselect.solvers.scheduling.model import HOP_COST, NONE, Records, ScheduleProblem
 from relayselect.solvers.scheduling.slot_test import clear_channel, open_channels
 from relayselect.solvers.scheduling.timetable import Timetable, add_hop
 
@@ -77,7 +77,7 @@ def new_path_search(num_nodes: int) -> PathSearch:
 
 
 @kernel
-def insert_packet(problem: Problem, timetable: Timetable, meter: Meter, search: PathSearch) -> None:
+def insert_packet(problem: ScheduleProblem, timetable: Timetable, meter: Meter, search: PathSearch) -> None:
     """Route the packet that `search.state` names, which has no hops yet. If it cannot arrive, bring it close."""
     state = search.state[0]
     packet = state["packet"]
@@ -120,7 +120,7 @@ def insert_packet(problem: Problem, timetable: Timetable, meter: Meter, search: 
 
 @inline
 def _try_links(
-    problem: Problem, timetable: Timetable, meter: Meter, search: PathSearch, slot: int, sender: int
+    problem: ScheduleProblem, timetable: Timetable, meter: Meter, search: PathSearch, slot: int, sender: int
 ) -> None:
     """Improve the labels of the neighbours that the packet can reach in this slot from the label `sender`."""
     state = search.state[0]
@@ -192,7 +192,7 @@ def _add_to_frontier(search: PathSearch, node: int) -> None:
 
 
 @inline
-def _best_end(problem: Problem, search: PathSearch) -> int:
+def _best_end(problem: ScheduleProblem, search: PathSearch) -> int:
     """The destination's label if it has one, or else the label that is cheapest with its missing hops."""
     state = search.state[0]
     arrival = search.visits[problem.packets[state["packet"]]["destination"]]

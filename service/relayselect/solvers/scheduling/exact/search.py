@@ -6,10 +6,10 @@ import numpy as np
 
 from relayselect.model.arrays import Ints
 from relayselect.solvers.runtime.meter import Meter
-from relayselect.solvers.scheduling.conflicts import MAX_INTERFERERS, Neighbours, conflicts_in
 from relayselect.solvers.scheduling.effort import charge, is_late, work_done
-from relayselect.solvers.scheduling.encoding import Formula
-from relayselect.solvers.scheduling.model import Problem, Records, fewest_hops, usable_links
+from relayselect.solvers.scheduling.exact.conflicts import MAX_INTERFERERS, Neighbours, conflicts_in
+from relayselect.solvers.scheduling.exact.encoding import Formula
+from relayselect.solvers.scheduling.model import Records, ScheduleProblem, fewest_hops, usable_links
 from relayselect.solvers.scheduling.paths import Paths
 from relayselect.solvers.scheduling.preparation import with_packets
 from relayselect.solvers.scheduling.sat import state as sat
@@ -39,14 +39,14 @@ class Verdict(Enum):
     """More work will not help."""
 
 
-class Decision:
+class FitSearch:
     """The exact search for one number of slots, which can be run a little at a time.
 
     If the formula for all packets would be too large, it takes those with the most hops. Slots that are too few for
     them are too few for all, but a plan for them says nothing.
     """
 
-    def __init__(self, problem: Problem, meter: Meter, num_slots: int, memory: int) -> None:
+    def __init__(self, problem: ScheduleProblem, meter: Meter, num_slots: int, memory: int) -> None:
         self.num_slots = num_slots
         self.verdict = Verdict.OPEN
         self.plan: Records | None = None
@@ -95,7 +95,7 @@ class Decision:
             self.verdict = Verdict.BEYOND_REACH
 
 
-def _affordable_packets(problem: Problem, meter: Meter, num_slots: int, memory: int) -> tuple[Ints, Ints, int]:
+def _affordable_packets(problem: ScheduleProblem, meter: Meter, num_slots: int, memory: int) -> tuple[Ints, Ints, int]:
     """The packets whose formula fits, [packet, node] their hops from the source, and about how many literals it has."""
     num_nodes = len(problem.nodes)
     usable = usable_links(problem)

@@ -18,8 +18,8 @@ together. `forbid` adds that for the combinations that turn up in its solutions.
 import numpy as np
 
 from relayselect.model.arrays import Ints
-from relayselect.solvers.scheduling.conflicts import Conflict, Neighbours
-from relayselect.solvers.scheduling.model import TRANSMISSION, UNREACHABLE, Problem, Records
+from relayselect.solvers.scheduling.exact.conflicts import Conflict, Neighbours
+from relayselect.solvers.scheduling.model import TRANSMISSION, UNREACHABLE, Records, ScheduleProblem
 from relayselect.solvers.scheduling.sat.state import ALL_BUT_ONE, CLAUSE, FALSE, SATISFIED, TRUE, new_solver
 from relayselect.solvers.scheduling.sat.store import add_constraints
 
@@ -28,7 +28,12 @@ class Formula:
     """The variables, and a solver that holds the constraints."""
 
     def __init__(
-        self, problem: Problem, neighbours: Neighbours, hops_from_source: Ints, num_slots: int, max_literals: int
+        self,
+        problem: ScheduleProblem,
+        neighbours: Neighbours,
+        hops_from_source: Ints,
+        num_slots: int,
+        max_literals: int,
     ) -> None:
         self._problem = problem
         self._neighbours = neighbours

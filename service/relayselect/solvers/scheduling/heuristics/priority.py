@@ -11,8 +11,8 @@ import numpy as np
 from relayselect.model.arrays import Ints
 from relayselect.solvers.runtime.compiler import entry
 from relayselect.solvers.runtime.meter import Meter
-from relayselect.solvers.scheduling.insertion import MAX_DETOUR, PathSearch, insert_packet, new_path_search
-from relayselect.solvers.scheduling.model import Problem, Records, fewest_hops
+from relayselect.solvers.scheduling.heuristics.insertion import MAX_DETOUR, PathSearch, insert_packet, new_path_search
+from relayselect.solvers.scheduling.model import Records, ScheduleProblem, fewest_hops
 from relayselect.solvers.scheduling.timetable import Timetable, has_arrived, new_timetable, plan_of, slots_taken
 
 
@@ -38,7 +38,7 @@ PASSES = (
 """The quickest come first, so that a short time limit still gains something."""
 
 
-def prioritised_plan(problem: Problem, meter: Meter, how: Pass, num_slots: int) -> Records | None:
+def prioritised_plan(problem: ScheduleProblem, meter: Meter, how: Pass, num_slots: int) -> Records | None:
     """A complete plan within so many slots, or None if this pass finds none by the deadline."""
     hops = fewest_hops(problem)
     order = np.argsort(hops if how.nearest_first else -hops, kind="stable")
@@ -52,7 +52,7 @@ def prioritised_plan(problem: Problem, meter: Meter, how: Pass, num_slots: int) 
 
 @entry
 def _insert_all(
-    problem: Problem, timetable: Timetable, meter: Meter, search: PathSearch, order: Ints, leads: Ints
+    problem: ScheduleProblem, timetable: Timetable, meter: Meter, search: PathSearch, order: Ints, leads: Ints
 ) -> bool:
     wanted = search.state[0]
     latest_arrival = np.zeros(len(problem.nodes), np.int64)

@@ -11,9 +11,9 @@ import numpy as np
 from relayselect.model.units import from_db
 from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.effort import is_late
-from relayselect.solvers.scheduling.local_search import start_search, take_steps
+from relayselect.solvers.scheduling.heuristics.local_search import start_search, take_steps
 from relayselect.solvers.scheduling.measure import summarise
-from relayselect.solvers.scheduling.model import HOP_COST, Problem, Records, Rules, count_slots, fewest_hops
+from relayselect.solvers.scheduling.model import HOP_COST, Records, Rules, ScheduleProblem, count_slots, fewest_hops
 from relayselect.solvers.scheduling.preparation import failures_alone, with_failures_allowed, with_least_margin
 from relayselect.solvers.scheduling.timetable import plan_of
 
@@ -34,7 +34,7 @@ class _Score(NamedTuple):
     num_hops: int
 
 
-def polish(problem: Problem, rules: Rules, meter: Meter, plan: Records) -> Records:
+def polish(problem: ScheduleProblem, rules: Rules, meter: Meter, plan: Records) -> Records:
     """A complete plan that is no longer, and at least as good."""
     polisher = _Polisher(problem, rules, meter, plan)
     if polisher.score.failures > 0:
@@ -47,7 +47,7 @@ def polish(problem: Problem, rules: Rules, meter: Meter, plan: Records) -> Recor
 
 
 class _Polisher:
-    def __init__(self, problem: Problem, rules: Rules, meter: Meter, plan: Records) -> None:
+    def __init__(self, problem: ScheduleProblem, rules: Rules, meter: Meter, plan: Records) -> None:
         self._problem = problem
         self._rules = rules
         self._meter = meter
@@ -102,13 +102,13 @@ class _Polisher:
             margin = max(1.0, -self.score.negated_margin * _SAME_MARGIN)
             self._descend(with_least_margin(self._strict, margin), self.plan)
 
-    def _repair(self, stricter: Problem, plan: Records) -> tuple[Records, bool]:
+    def _repair(self, stricter: ScheduleProblem, plan: Records) -> tuple[Records, bool]:
         """A plan that meets the stricter rules, and whether every packet arrives in it."""
         timetable, search = start_search(stricter, self._meter, plan, self._num_slots)
         is_complete = take_steps(stricter, timetable, self._meter, search, self._work, False)
         return plan_of(timetable), is_complete
 
-    def _descend(self, stricter: Problem, plan: Records) -> None:
+    def _descend(self, stricter: ScheduleProblem, plan: Records) -> None:
         """Make a plan cheaper under rules that it meets."""
         timetable, search = start_search(stricter, self._meter, plan, self._num_slots)
         if take_steps(stricter, timetable, self._meter, search, self._work, True):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from relayselect.model.arrays import Ints
 from relayselect.solvers.runtime.compiler import entry, kernel
 from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
-from relayselect.solvers.scheduling.model import Problem, Records
+from relayselect.solvers.scheduling.model import Records, ScheduleProblem
 from relayselect.solvers.scheduling.slot_test import works_often_enough
 from relayselect.solvers.scheduling.timetable import link_index, peak_interference
 
@@ -28,7 +28,7 @@ class Conflict(NamedTuple):
 class Neighbours:
     """Tables with a row of nodes for each node. Short rows are padded with the number of nodes."""
 
-    def __init__(self, problem: Problem, meter: Meter) -> None:
+    def __init__(self, problem: ScheduleProblem, meter: Meter) -> None:
         self._problem = problem
         self._meter = meter
         self._senders: dict[float, Ints] = {}
@@ -75,7 +75,7 @@ class Neighbours:
         return table
 
 
-def conflicts_in(problem: Problem, meter: Meter, plan: Records) -> list[Conflict]:
+def conflicts_in(problem: ScheduleProblem, meter: Meter, plan: Records) -> list[Conflict]:
     """A conflict for each transmission that interference spoils, with no interferer that it could do without."""
     is_culprit = (plan["slot"] == plan["slot"][:, None]) & (plan["channel"] == plan["channel"][:, None])
     np.fill_diagonal(is_culprit, False)
@@ -93,7 +93,12 @@ def conflicts_in(problem: Problem, meter: Meter, plan: Records) -> list[Conflict
 
 @entry
 def _mark_spoiled(
-    problem: Problem, meter: Meter, threshold: float, interferers: Ints, senders: Ints, spoils: NDArray[np.bool_]
+    problem: ScheduleProblem,
+    meter: Meter,
+    threshold: float,
+    interferers: Ints,
+    senders: Ints,
+    spoils: NDArray[np.bool_],
 ) -> None:
     """Fill in `Neighbours.spoils`. What the deadline leaves unmarked only makes the formula weaker."""
     padding = len(problem.nodes)
@@ -110,7 +115,7 @@ def _mark_spoiled(
 
 
 @entry
-def _acquit(problem: Problem, meter: Meter, plan: Records, is_culprit: NDArray[np.bool_]) -> None:
+def _acquit(problem: ScheduleProblem, meter: Meter, plan: Records, is_culprit: NDArray[np.bool_]) -> None:
     """Clear `is_culprit[victim, other]` if the victim works after all, or fails without that other too."""
     heard = np.zeros(len(plan), np.int64)
     for victim in range(len(plan)):
@@ -124,7 +129,7 @@ def _acquit(problem: Problem, meter: Meter, plan: Records, is_culprit: NDArray[n
 
 @kernel
 def _works_beside(
-    problem: Problem, meter: Meter, plan: Records, victim: int, is_sent: NDArray[np.bool_], heard: Ints
+    problem: ScheduleProblem, meter: Meter, plan: Records, victim: int, is_sent: NDArray[np.bool_], heard: Ints
 ) -> bool:
     hop = plan[victim]
     count = 0

@@ -3,10 +3,10 @@
 import numpy as np
 
 from relayselect.model.arrays import Ints
-from relayselect.solvers.scheduling.model import Problem, fewest_hops
+from relayselect.solvers.scheduling.model import ScheduleProblem, fewest_hops
 
 
-def counting_bound(problem: Problem) -> int:
+def counting_bound(problem: ScheduleProblem) -> int:
     """A number of slots that no schedule beats.
 
     Three packets that are each 4 or more hops from one gateway arrive in slots 4, 5 and 6 at best. The same holds,

@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from relayselect.model.arrays import Floats, Ints
 from relayselect.solvers.runtime.meter import Meter
+from relayselect.solvers.scheduling.bounds.pricing import RoutePricer, SlotPricer
+from relayselect.solvers.scheduling.bounds.simplex import Simplex
 from relayselect.solvers.scheduling.effort import charge
-from relayselect.solvers.scheduling.model import Problem, Records, packets_by_goal
+from relayselect.solvers.scheduling.model import Records, ScheduleProblem, packets_by_goal
 from relayselect.solvers.scheduling.paths import Paths
-from relayselect.solvers.scheduling.pricing import RoutePricer, SlotPricer
-from relayselect.solvers.scheduling.simplex import Simplex
 
 _REGION_SIZES = (40, 96)
 """In links. The small programme is solved ten times sooner, and is often as good."""
@@ -33,7 +33,7 @@ _MAX_LINKS_READ_PER_ROUND = 1_000_000
 _ROUNDING = 1e-6
 
 
-def fractional_bounds(problem: Problem, meter: Meter, plan: Records, known_bound: int) -> Iterator[int]:
+def fractional_bounds(problem: ScheduleProblem, meter: Meter, plan: Records, known_bound: int) -> Iterator[int]:
     """Lower bounds, one after each small piece of work. The plan only shows where the mesh is busy."""
     if len(packets_by_goal(problem)) * len(problem.links) > _MAX_LINKS_READ_PER_ROUND:
         return
@@ -45,7 +45,7 @@ def fractional_bounds(problem: Problem, meter: Meter, plan: Records, known_bound
                 yield bound
 
 
-def _generate_columns(problem: Problem, meter: Meter, links: Ints, known_bound: int) -> Iterator[int]:
+def _generate_columns(problem: ScheduleProblem, meter: Meter, links: Ints, known_bound: int) -> Iterator[int]:
     """The best bound so far from weights on these links, after each pivot and each round of pricing."""
     relaxation = _Relaxation(problem, meter, links, _edge_slots(problem, links, known_bound))
     for _ in range(_MAX_ROUNDS):
@@ -70,7 +70,7 @@ class _Relaxation:
     is there once, and one for each group of packets, whose routings must add up to one.
     """
 
-    def __init__(self, problem: Problem, meter: Meter, links: Ints, edge_slots: NDArray[np.bool_]) -> None:
+    def __init__(self, problem: ScheduleProblem, meter: Meter, links: Ints, edge_slots: NDArray[np.bool_]) -> None:
         self._meter = meter
         self._links = links
         self._edge_slots = edge_slots
@@ -124,7 +124,7 @@ class _Relaxation:
         return columns, total
 
 
-def _links_around_busiest_node(problem: Problem, plan: Records, size: int) -> Ints:
+def _links_around_busiest_node(problem: ScheduleProblem, plan: Records, size: int) -> Ints:
     """All usable links of the busiest node, and of as many of the nodes nearest to it as fit into `size` links."""
     num_nodes = len(problem.nodes)
     loads = np.bincount(np.concatenate([plan["tx"], plan["rx"]]), minlength=num_nodes)
@@ -139,7 +139,7 @@ def _links_around_busiest_node(problem: Problem, plan: Records, size: int) -> In
     return np.extract(link_ranks < max(int(num_ranks), 1), usable)
 
 
-def _edge_slots(problem: Problem, links: Ints, known_bound: int) -> NDArray[np.bool_]:
+def _edge_slots(problem: ScheduleProblem, links: Ints, known_bound: int) -> NDArray[np.bool_]:
     """[slot, link]: which links can be of use in the first few and the last few slots of any schedule.
 
     In the first slot only sources send, in the second also their neighbours, and so on. The same holds backwards from

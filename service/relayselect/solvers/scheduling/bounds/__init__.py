@@ -1,0 +1,1 @@
+"""Numbers of slots that no schedule beats, by counting and from a linear programme."""

@@ -1,0 +1,1 @@
+"""Ways to make a plan and to improve one. None of them proves anything."""
