@@ -136,6 +136,23 @@ def _number_or_nan(text: str) -> float:
     return math.nan if number is None else number
 
 
+@dataclass(frozen=True, kw_only=True)
+class Producer:
+    """What the specification of the program that wrote a table says of it. Columns go by their headings."""
+
+    name: str
+    """What the rows are, like "ChirpStack 4 uplinks"."""
+    tx: str = "tx"
+    rx: str = "rx"
+    """A log of one radio may not name it. The table then lacks this column, or some of its cells are blank."""
+    value: str
+    """The reading to use. Its heading names its unit, and other readings beside it contradict nothing."""
+    time: str | None = "time"
+    """None for a table of current state, which is no trace."""
+    missing_row: Literal["failed", "untried"]
+    """What a link without a row did while its transmitter had rows for other links."""
+
+
 @dataclass(frozen=True)
 class Table:
     """A row per reading, and whatever else the source states."""
@@ -155,6 +172,7 @@ class Table:
     """Nodes that the source lists, with or without links."""
     noise_dbm: dict[str, float] = field(default_factory=dict)
     """Each node's own noise floor."""
+    producer: Producer | None = None
 
     def place(self, row: int | np.integer[Any]) -> str:
         """Where a row is, like "Line 7"."""
