@@ -1,9 +1,93 @@
-"""The kinds of note that a reader leaves. A plain string only repeats what the source or the user said."""
+"""What a reader says: its notes and its refusals. The options that they name stay data until a front end words them.
+
+>>> note = Assumption("Took the readings as gains. For RSSI, give ", Option("unit", "rssi-dbm"), ".")
+>>> note
+'Took the readings as gains. For RSSI, give --unit rssi-dbm.'
+>>> note.worded(Option.as_keyword)
+'Took the readings as gains. For RSSI, give unit="rssi-dbm".'
+"""
+
+import json
+import shlex
+from collections.abc import Callable, Iterable
+from typing import Literal, NamedTuple, Self
+from urllib.parse import quote
+
+from relayselect.text import printable
 
 
-class Assumption(str):
-    """A note of something that the reader had to guess. It names the flag that settles it, if there is one."""
+class Option(NamedTuple):
+    """An option of the reader that a message names, perhaps with the value to give it."""
+
+    name: str
+    """As `read_links` spells it."""
+    value: str | float | bool | None = None
+
+    def as_flag(self) -> str:
+        flag = self.name.replace("_", "-")
+        if isinstance(self.value, bool):
+            return f"--{flag}" if self.value else f"--no-{flag}"
+        return f"--{flag}" if self.value is None else f"--{flag} {shlex.quote(self._text())}"
+
+    def as_keyword(self) -> str:
+        if isinstance(self.value, str):
+            return f"{self.name}={json.dumps(self.value, ensure_ascii=False)}"
+        return f"`{self.name}`" if self.value is None else f"{self.name}={self._text()}"
+
+    def as_query(self) -> str:
+        text = self._text().lower() if isinstance(self.value, bool) else self._text()
+        return f"`{self.name}`" if self.value is None else f"{self.name}={quote(text, safe=',:')}"
+
+    def _text(self) -> str:
+        return f"{self.value:.15g}" if isinstance(self.value, float) else printable(str(self.value))
+
+
+Wording = Callable[[Option], str]
+"""How a front end names an option: `Option.as_flag`, `Option.as_keyword` or `Option.as_query`."""
+
+
+class Message(str):
+    """A sentence made of text, options and other messages. As a string, it names the options as flags.
+
+    As a note, a plain message or string is a detail, which only repeats what the source or the user said.
+    """
+
+    parts: tuple[str | Option, ...]
+
+    def __new__(cls, *parts: str | Option) -> Self:
+        message = super().__new__(cls, "".join(worded(part, Option.as_flag) for part in parts))
+        message.parts = parts
+        return message
+
+    def worded(self, wording: Wording) -> str:
+        return "".join(worded(part, wording) for part in self.parts)
+
+
+class Summary(Message):
+    """The one line on what was read."""
+
+
+class Assumption(Message):
+    """A note of something that the reader had to guess. It names the option that settles it, if there is one."""
 
 
 class Doubt(Assumption):
-    """An assumption that may well be wrong. The command line calls it a warning."""
+    """An assumption that may well be wrong."""
+
+
+def worded(part: str | Option, wording: Wording) -> str:
+    """Any note, or part of one, in a front end's terms."""
+    if isinstance(part, Option):
+        return wording(part)
+    return part.worded(wording) if isinstance(part, Message) else part
+
+
+def joined(separator: str, parts: Iterable[str | Option]) -> Message:
+    """As `separator.join(parts)`."""
+    return Message(*[piece for part in parts for piece in (separator, part)][1:])
+
+
+def level_of(note: str) -> Literal["summary", "warning", "assumption", "detail"]:
+    if isinstance(note, Assumption):
+        return "warning" if isinstance(note, Doubt) else "assumption"
+    return "summary" if isinstance(note, Summary) else "detail"

@@ -1,0 +1,30 @@
+"""Refusing a file, with a message that each front end can word in its own terms."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from relayselect.errors import InvalidInputError, invalid
+from relayselect.files.notes import Message, Option, Wording
+
+
+class UnreadableError(InvalidInputError):
+    """A source cannot be read as it is, or with these options."""
+
+    message: Message
+
+
+def refusal(*parts: str | Option) -> UnreadableError:
+    """The error that says this, as in `refusal("Choose a sheet with ", Option("sheet"), ".")`."""
+    message = Message(*parts)
+    error = UnreadableError(invalid("", str(message)).problem)
+    error.message = message
+    return error
+
+
+@contextmanager
+def refusals_worded(wording: Wording) -> Iterator[None]:
+    """Lets a refusal pass with its options in a front end's terms."""
+    try:
+        yield
+    except UnreadableError as error:
+        raise invalid("", error.message.worded(wording)) from None
