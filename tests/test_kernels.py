@@ -37,8 +37,8 @@ except NotCachedError:
 """
 
 
-def run_python(arguments, cache):
-    environment = os.environ | {"RELAYSELECT_CACHE_DIR": str(cache)}
+def run_python(arguments, cache, **variables):
+    environment = os.environ | {"RELAYSELECT_CACHE_DIR": str(cache)} | variables
     return subprocess.check_output([sys.executable, *arguments], env=environment, text=True).strip()
 
 
@@ -69,6 +69,27 @@ def test_an_edited_callee_is_compiled_again(script, tmp_path):
 
 def test_kernels_run_where_there_can_be_no_cache(script):
     assert run_python([script], script / "a folder inside a file") == "compiled 12"
+
+
+def test_shipped_kernels_serve_any_processor_unless_they_do_not_fit_or_are_declined(script, tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
+    shipped = tmp_path / "shipped"
+    assert run_python([script], shipped, NUMBA_CPU_NAME="generic") == "compiled 12"
+
+    def run_installed(cache, change="pass", **variables):
+        program = (
+            "import pathlib, runpy, sys, numba; sys.dont_write_bytecode = True; "
+            "from relayselect.solvers.runtime.jit import fingerprint; "
+            f"fingerprint.SHIPPED_FOLDER = pathlib.Path({str(shipped)!r}); {change}; "
+            f"runpy.run_path({str(script)!r}, run_name='__main__')"
+        )
+        return run_python(["-c", program], tmp_path / cache, **variables)
+
+    assert run_installed("unused") == "cached 12"
+    assert not (tmp_path / "unused").exists()
+    assert run_installed("other numba", "numba.__version__ = '0.1'") == "compiled 12"
+    assert run_installed("other Python", "sys.implementation.cache_tag = 'cpython-399'") == "compiled 12"
+    assert run_installed("native", RELAYSELECT_NATIVE_KERNELS="1") == "compiled 12"
 
 
 def test_a_fingerprint_covers_what_a_module_imports_and_no_more(monkeypatch):

@@ -156,7 +156,7 @@ def unknown_variables() -> list[str]:
 
     They are not errors, since Kubernetes sets such variables for a Service named relayselect.
     """
-    known = [name.upper() for name in (*Settings.model_fields, "cache_dir")]
+    known = [name.upper() for name in (*Settings.model_fields, "cache_dir", "native_kernels")]
     unknown = [name for name in _variables() if name not in known]
     return [f"{PREFIX}{name} is not a setting.{suggestion(name, known)}" for name in unknown]
 

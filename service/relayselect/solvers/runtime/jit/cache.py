@@ -18,7 +18,7 @@ from numba.core import serialize
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
-from relayselect.solvers.runtime.jit.fingerprint import cache_folder, fingerprint
+from relayselect.solvers.runtime.jit.fingerprint import ANY_PROCESSOR, cache_folder, fingerprint, shipped_folder
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -52,8 +52,14 @@ class KernelCache:
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Read the kernel for these argument types, or return None if it has to be compiled."""
-        payload = _read_checked(self._path(signature, context.codegen()))
+        """Read the kernel for these argument types, or return None if it has to be compiled.
+
+        One that was compiled for this processor comes before one that was shipped, since it is faster.
+        """
+        system, processor, extensions = context.codegen().magic_tuple()
+        native = self._path(cache_folder(), signature, (system, processor, extensions))
+        shipped = self._path(shipped_folder(), signature, (system, ANY_PROCESSOR, ""))
+        payload = _read_checked(native) or _read_checked(shipped)
         if payload is not None:
             rtsys.initialize(context)
             return CompileResult._rebuild(context, *pickle.loads(payload))
@@ -63,20 +69,19 @@ class KernelCache:
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Write a newly compiled kernel, if the folder allows."""
-        path = self._path(signature, compiled.codegen)
+        path = self._path(cache_folder(), signature, compiled.codegen.magic_tuple())
         if path is None or compiled.library.has_dynamic_globals:
             return
         # The last part names the modules of all callees. No kernel needs them, and importing them can load SciPy.
         *parts, _ = compiled._reduce()
         _write_checked(path, serialize.dumps((*parts, ())))
 
-    def _path(self, signature: Any, codegen: Any) -> Path | None:
+    def _path(self, folder: Path | None, signature: Any, target: tuple[str, str, str]) -> Path | None:
         """Name the file after all that decides the machine code: sources, types, compiler and processor."""
-        folder = cache_folder()
         if folder is None:
             return None
         module = self._function.__module__
-        compiler = (numba.__version__, numba.config.BOUNDSCHECK, numba.config.OPT, codegen.magic_tuple())
+        compiler = (numba.__version__, numba.config.BOUNDSCHECK, numba.config.OPT, target)
         digest = hashlib.sha256(f"{fingerprint(module)} {signature} {compiler}".encode()).hexdigest()
         return folder / f"{module.rpartition('.')[2]}.{self._function.__name__}-{digest[:20]}.nbc"
 

@@ -9,6 +9,11 @@ from pathlib import Path
 
 import platformdirs
 
+SHIPPED_FOLDER = Path(__file__).with_name("shipped")
+"""Where a release wheel or an image carries its kernels. The sources have no such folder."""
+ANY_PROCESSOR = "generic"
+"""LLVM's name for the instructions that every processor of an architecture has."""
+
 _ROOT = Path(__file__).parents[4]
 _IMPORT = re.compile(r"^from (relayselect\.[\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 _COMPILER = "relayselect.solvers.runtime.jit.dispatchers"
@@ -20,6 +25,12 @@ def cache_folder() -> Path | None:
         return Path(os.environ.get("RELAYSELECT_CACHE_DIR") or platformdirs.user_cache_dir("relayselect"))
     except RuntimeError:
         return None
+
+
+def shipped_folder() -> Path | None:
+    """The folder of the kernels that came with the package, or None if the user wants them compiled here."""
+    wants_native = os.environ.get("RELAYSELECT_NATIVE_KERNELS", "") not in ("", "0")
+    return None if wants_native else SHIPPED_FOLDER
 
 
 @cache

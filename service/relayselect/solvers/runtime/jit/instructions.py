@@ -1,4 +1,4 @@
-"""The machine code for the functions of `solvers/intrinsics.py`. Importing this registers it with numba."""
+"""The machine code for the functions of `runtime/intrinsics.py`. Importing this registers it with numba."""
 
 import ctypes
 import sys
