@@ -1,24 +1,28 @@
 """Reading the `links`, `symmetric` and `nodes` of a request into a `LinkTable`, with its pairs."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from relayselect.errors import RelaySelectError, invalid
+from relayselect.intake.delivery import as_rows, read_ratios
 from relayselect.intake.fields import listed, validated
 from relayselect.intake.nodes import NodeSettings, read_node_settings
 from relayselect.intake.pairs import read_pairs
 from relayselect.intake.radio import explain_excess, one_unit, read_gain
-from relayselect.intake.readings import is_readings, read_readings
+from relayselect.intake.readings import check_length, is_readings, read_readings
 from relayselect.intake.ties import restore_ties
 from relayselect.model.arrays import Floats, Ints
+from relayselect.model.delivery import DeliveryTable
 from relayselect.model.graph import STEADY, LinkTable, Pairs
-from relayselect.model.limits import MAX_READINGS, MAX_SNR, MIN_SNR
+from relayselect.model.limits import MAX_SNR, MIN_SNR
 from relayselect.schemas.arguments import as_document
-from relayselect.schemas.requests import Link, LinkTableFields
-from relayselect.text import counted, quoted
+from relayselect.schemas.requests import Link, LinkTableFields, MeshFields
+from relayselect.text import quoted
 
-_PLAIN_KEYS = {"gain_db": {"tx", "rx", "gain_db"}, "gain": {"tx", "rx", "gain"}}
+_PLAIN_KEYS = {unit: {"tx", "rx", unit, "pdr"} for unit in ("gain_db", "gain")}
+_NO_GAIN = object()
 
 
 class _Entries(NamedTuple):
@@ -35,6 +39,13 @@ class _Entries(NamedTuple):
     """(E,) each entry's linear gain, or the largest of its readings."""
     readings: dict[int, Floats]
     """The (S,) linear gains of each entry that has a list."""
+    with_gain: Ints
+    """The entries that give a gain, even a null."""
+    ratios: dict[int, Floats | float]
+    """The delivery ratio of each entry that has one, or its (S,) ratios."""
+
+    def directed(self, entries: Ints) -> "_Directed":
+        return _Directed(self.transmitters[entries], self.receivers[entries], entries)
 
 
 class _Directed(NamedTuple):
@@ -51,17 +62,24 @@ class _Directed(NamedTuple):
 def read_mesh(request: LinkTableFields, *, shared_ends: bool) -> tuple[LinkTable, Pairs]:
     """The request's links and its pairs. `read_pairs` explains `shared_ends`."""
     table = read_link_table(request)
+    if table.delivery is not None and not len(table.transmitters):
+        raise invalid(
+            "/links",
+            "These links have delivery ratios but no gains, and SINRs need gains. "
+            "Add gain_db to them, or plan with the ratios alone by slotframe, inspect or backbone.",
+        )
+    table = replace(table, may_relay=table.may_relay & ~table.is_candidate)
     pairs = read_pairs(request, table, shared_ends=shared_ends)
     restore_ties(table.steady_snr, pairs.thresholds)
     restore_ties(table.varying_snr, pairs.thresholds)
     return table, pairs
 
 
-def read_link_table(request: LinkTableFields) -> LinkTable:
+def read_link_table(request: MeshFields) -> LinkTable:
     """The request's nodes, in order of first mention, and its links without self-links and unheard ones."""
     entries = _read_entries(listed(request.links, "/links", "links"))
     settings = read_node_settings(request, entries.nodes)
-    given = _Directed(entries.transmitters, entries.receivers, np.arange(len(entries.items)))
+    given = entries.directed(entries.with_gain)
     _refuse_excess(entries, given, settings)
     links = _without_repeats(entries, given, settings)
     if request.symmetric:
@@ -80,7 +98,28 @@ def read_link_table(request: LinkTableFields) -> LinkTable:
         rows=np.where(varies, np.cumsum(varies) - 1, STEADY),
         varying_snr=_varying_snr(entries, links.only(np.flatnonzero(varies)), settings),
         has_snapshots=bool(entries.readings),
+        delivery=_delivery_table(entries, request.symmetric),
+        packets=settings.packets,
+        costs=settings.costs,
+        is_candidate=settings.is_candidate,
+        coordinates=settings.coordinates,
     )
+
+
+def _delivery_table(entries: _Entries, symmetric: bool) -> DeliveryTable | None:
+    """The links that have a delivery ratio. One may be given twice, if its ratios agree."""
+    links, repeats, originals = _distinct(
+        entries.directed(np.array(list(entries.ratios), np.int64)), len(entries.nodes)
+    )
+    for entry, original in zip(repeats.entries.tolist(), originals.tolist(), strict=True):
+        if np.any(entries.ratios[entry] != entries.ratios[original]):
+            raise _contradiction(entries, entry, original, "pdr")
+    if not len(links.entries):
+        return None
+    if symmetric:
+        links = _both_ways(links, len(entries.nodes))
+    pdr = as_rows([entries.ratios[entry] for entry in links.entries.tolist()])
+    return DeliveryTable(links.transmitters, links.receivers, pdr)
 
 
 def _read_entries(items: list[Any]) -> _Entries:
@@ -91,51 +130,58 @@ def _read_entries(items: list[Any]) -> _Entries:
     receivers: list[int] = []
     peak_gains: list[float] = []
     readings: dict[int, Floats] = {}
+    with_gain: list[int] = []
+    ratios: dict[int, Any] = {}
     for entry, item in enumerate(items):
         tx, rx, unit, value = _read_link(item, entry)
         transmitters.append(index.setdefault(tx, len(index)))
         receivers.append(index.setdefault(rx, len(index)))
+        if "pdr" in item:
+            ratios[entry] = item["pdr"]
+        if value is _NO_GAIN:
+            peak_gains.append(0.0)
+            continue
+        with_gain.append(entry)
         if type(value) is not float and is_readings(value):
             pointer = f"/links/{entry}/{unit}"
             readings[entry] = read_readings(value, unit, pointer)
-            _check_length(readings, len(value), pointer)
+            check_length(readings, len(value), pointer, null_means="not heard")
             peak_gains.append(readings[entry].max())
             continue
         try:
             peak_gains.append(read_gain(value, unit))
         except ValueError as error:
             raise invalid(f"/links/{entry}/{unit}", str(error)) from None
-    return _Entries(items, index, np.array(transmitters), np.array(receivers), np.array(peak_gains), readings)
+    return _Entries(
+        items,
+        index,
+        np.array(transmitters),
+        np.array(receivers),
+        np.array(peak_gains),
+        readings,
+        np.array(with_gain, np.int64),
+        read_ratios(ratios),
+    )
 
 
 def _read_link(item: Any, entry: int) -> tuple[str, str, str, Any]:
-    """A link's two nodes, and the name and value of its gain field."""
+    """A link's two nodes, and the name and value of its gain field. The value is `_NO_GAIN` if it has only a pdr."""
     if type(item) is dict:  # the usual form, at a tenth of the cost of a model
         unit = "gain" if "gain" in item else "gain_db"
-        if item.keys() == _PLAIN_KEYS[unit] and _is_plain_name(item["tx"]) and _is_plain_name(item["rx"]):
-            return str(item["tx"]), str(item["rx"]), unit, item[unit]
+        is_plain = len(item) > 2 and item.keys() <= _PLAIN_KEYS[unit]
+        if is_plain and _is_plain_name(item.get("tx")) and _is_plain_name(item.get("rx")):
+            return str(item["tx"]), str(item["rx"]), unit, item.get(unit, _NO_GAIN)
     pointer = f"/links/{entry}"
     link = validated(Link, item, pointer)
-    if "gain" not in item and "gain_db" not in item:
-        raise invalid(pointer, "This link has no gain. Give gain_db or gain.")
-    return link.tx, link.rx, *one_unit(link, "gain", "gain_db", pointer)
+    if "gain" in item or "gain_db" in item:
+        return link.tx, link.rx, *one_unit(link, "gain", "gain_db", pointer)
+    if "pdr" not in item:
+        raise invalid(pointer, "This link has no gain. Give gain_db or gain, or its delivery ratio as pdr.")
+    return link.tx, link.rx, "gain_db", _NO_GAIN
 
 
 def _is_plain_name(name: object) -> bool:
     return type(name) is int or (type(name) is str and name != "" and name.isascii())
-
-
-def _check_length(readings: dict[int, Floats], length: int, pointer: str) -> None:
-    """Refuse the latest list if it differs in length from the first, or is one too many."""
-    first_entry, first = next(iter(readings.items()))
-    if length != len(first):
-        raise invalid(
-            pointer,
-            f"This list has {counted(length, 'reading')}, but /links/{first_entry} has {len(first):,}. "
-            "Give every list one reading per snapshot, with null where the link was not heard.",
-        )
-    if length * len(readings) > MAX_READINGS:
-        raise invalid("/links", f"The links hold more than {MAX_READINGS:,} readings. Send fewer snapshots or links.")
 
 
 def _scales(links: _Directed, settings: NodeSettings) -> Floats:
@@ -167,29 +213,36 @@ def _refuse_excess(entries: _Entries, links: _Directed, settings: NodeSettings) 
     raise invalid(f"/links/{entry}/{unit}/{snapshot}", explain_excess(as_document(value[snapshot])))
 
 
-def _without_repeats(entries: _Entries, given: _Directed, settings: NodeSettings) -> _Directed:
-    """The links in order, without self-links. A link may be given twice, if its gains agree."""
+def _distinct(given: _Directed, num_nodes: int) -> tuple[_Directed, _Directed, Ints]:
+    """The links in order and without self-links, those that are given again, and the entry that each repeats."""
     links = given.only(np.flatnonzero(given.transmitters != given.receivers))
-    keys = links.transmitters * len(entries.nodes) + links.receivers
+    keys = links.transmitters * num_nodes + links.receivers
     _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
     originals = links.entries[firsts[groups]]
     repeats = np.flatnonzero(originals != links.entries)
-    scales = _scales(links, settings)
+    return links.only(firsts), links.only(repeats), originals[repeats]
+
+
+def _without_repeats(entries: _Entries, given: _Directed, settings: NodeSettings) -> _Directed:
+    """The links in order, without self-links. A link may be given twice, if its gains agree."""
+    links, repeats, originals = _distinct(given, len(entries.nodes))
+    scales = _scales(repeats, settings)
     # Single numbers that are equal need no closer look, and a table may hold very many.
-    is_equal = entries.peak_gains[originals[repeats]] == entries.peak_gains[links.entries[repeats]]
-    for link in (repeats if entries.readings else repeats[~is_equal]).tolist():
-        entry, original = int(links.entries[link]), int(originals[link])
-        snr, original_snr = (_snr_of(entries, which, scales[link]) for which in (entry, original))
+    is_equal = entries.peak_gains[originals] == entries.peak_gains[repeats.entries]
+    for repeat in np.flatnonzero(~is_equal | bool(entries.readings)).tolist():
+        entry, original = int(repeats.entries[repeat]), int(originals[repeat])
+        snr, original_snr = (_snr_of(entries, which, scales[repeat]) for which in (entry, original))
         if not np.allclose(snr, original_snr, rtol=1e-9, atol=0):
-            raise _contradiction(entries, entry, original)
-    return links.only(firsts)
+            raise _contradiction(entries, entry, original, "gain")
+    return links
 
 
-def _contradiction(entries: _Entries, entry: int, original: int) -> RelaySelectError:
+def _contradiction(entries: _Entries, entry: int, original: int, quantity: str) -> RelaySelectError:
     tx, rx, *_ = _read_link(entries.items[entry], entry)
     return invalid(
         f"/links/{entry}",
-        f"The link from {quoted(tx)} to {quoted(rx)} has another gain at /links/{original}. Keep one, or average them.",
+        f"The link from {quoted(tx)} to {quoted(rx)} has another {quantity} at /links/{original}. "
+        "Keep one, or average them.",
     )
 
 

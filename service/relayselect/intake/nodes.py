@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from relayselect.errors import invalid
 from relayselect.intake.fields import kind_of, listed, validated
 from relayselect.intake.radio import read_snr_scale, read_watts
-from relayselect.model.arrays import Floats
-from relayselect.schemas.requests import LinkTableFields, Node
+from relayselect.model.arrays import Floats, Ints
+from relayselect.schemas.requests import MeshFields, Node
 from relayselect.text import quoted, suggestion
+
+_KM_PER_DEGREE = 111.2
 
 
 class NodeSettings(NamedTuple):
@@ -24,6 +26,14 @@ class NodeSettings(NamedTuple):
     """(V,)"""
     positions: Floats
     """(V, 2), NaN where not given."""
+    coordinates: Floats
+    """(V, 2) latitude and longitude, likewise."""
+    packets: Ints
+    """(V,)"""
+    costs: Floats
+    """(V,)"""
+    is_candidate: NDArray[np.bool_]
+    """(V,)"""
 
 
 def read_node(name: object, index: dict[str, int], pointer: str, hint: str = "") -> int:
@@ -36,7 +46,7 @@ def read_node(name: object, index: dict[str, int], pointer: str, hint: str = "")
     return index[text]
 
 
-def read_node_settings(request: LinkTableFields, index: dict[str, int]) -> NodeSettings:
+def read_node_settings(request: MeshFields, index: dict[str, int]) -> NodeSettings:
     """Apply the request's `nodes` to the nodes that its links name."""
     read_snr_scale(request)  # refuses one power without the other
     tx_power = read_watts(request, "tx_power")
@@ -45,6 +55,10 @@ def read_node_settings(request: LinkTableFields, index: dict[str, int]) -> NodeS
         noise_power=np.full(len(index), read_watts(request, "noise_power") or 1.0),
         may_relay=np.ones(len(index), np.bool_),
         positions=np.full((len(index), 2), np.nan),
+        coordinates=np.full((len(index), 2), np.nan),
+        packets=np.ones(len(index), np.int64),
+        costs=np.ones(len(index)),
+        is_candidate=np.zeros(len(index), np.bool_),
     )
     seen_at: dict[int, str] = {}
     for number, item in enumerate(listed(request.nodes if request.nodes is not None else [], "/nodes", "nodes")):
@@ -65,13 +79,26 @@ def read_node_settings(request: LinkTableFields, index: dict[str, int]) -> NodeS
                 )
             by_node[node] = watts
         settings.may_relay[node] = given.relay
-        settings.positions[node] = _read_position(given, pointer)
+        settings.positions[node] = _read_position(pointer, x=given.x, y=given.y)
+        settings.coordinates[node] = _read_position(pointer, latitude=given.latitude, longitude=given.longitude)
+        settings.packets[node] = given.packets
+        settings.costs[node] = given.cost
+        settings.is_candidate[node] = given.candidate
+    if np.isnan(settings.positions).all() and not np.isnan(settings.coordinates).all():
+        return settings._replace(positions=_on_a_plane(settings.coordinates))
     return settings
 
 
-def _read_position(node: Node, pointer: str) -> tuple[float, float]:
-    if node.x is not None and node.y is not None:
-        return node.x, node.y
-    if node.x is None and node.y is None:
-        return np.nan, np.nan
-    raise invalid(f"{pointer}/{'x' if node.x is None else 'y'}", "A position needs both x and y.")
+def _read_position(pointer: str, **parts: float | None) -> list[float]:
+    """Both parts of a position, or NaN for both."""
+    missing = [name for name, value in parts.items() if value is None]
+    if len(missing) == 1:
+        raise invalid(f"{pointer}/{missing[0]}", f"A position needs both {' and '.join(parts)}.")
+    return [np.nan if value is None else value for value in parts.values()]
+
+
+def _on_a_plane(coordinates: Floats) -> Floats:
+    """Kilometres east and north of the first node that has coordinates, which is near enough for a picture."""
+    origin = coordinates[~np.isnan(coordinates[:, 0])][0]
+    north, east = ((coordinates - origin + 180) % 360 - 180).T
+    return _KM_PER_DEGREE * np.column_stack([east * np.cos(np.radians(origin[0])), north])

@@ -7,7 +7,7 @@ from relayselect.errors import invalid
 from relayselect.intake.fields import read_number
 from relayselect.model.limits import MAX_LEVEL_DB, MAX_SNR, MIN_SNR
 from relayselect.model.units import from_db
-from relayselect.schemas.requests import RadioFields, Request
+from relayselect.schemas.requests import PowerFields, RadioFields, Request
 from relayselect.text import counted
 
 LARGEST_GAIN_DB = 3000
@@ -22,7 +22,7 @@ def one_unit(request: Request, linear: str, decibels: str, pointer: str = "") ->
     return (linear, in_linear) if in_decibels is None else (decibels, in_decibels)
 
 
-def read_snr_scale(request: RadioFields) -> float:
+def read_snr_scale(request: PowerFields) -> float:
     """The factor that turns a gain into an SNR: transmit power over noise power."""
     transmit = read_watts(request, "tx_power")
     noise = read_watts(request, "noise_power")

@@ -1,4 +1,4 @@
-"""Reading a link's list of gains, one per snapshot."""
+"""Reading a link's list of readings, one per snapshot."""
 
 from typing import Any
 
@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from relayselect.errors import invalid
 from relayselect.intake.radio import LARGEST_GAIN_DB, read_gain
 from relayselect.model.arrays import Floats
-from relayselect.model.limits import MAX_SNAPSHOTS
+from relayselect.model.limits import MAX_READINGS, MAX_SNAPSHOTS
+from relayselect.text import counted
 
 _ORDINARY_KINDS = frozenset({float, int, type(None)})
 
@@ -20,13 +21,8 @@ def is_readings(value: object) -> bool:
 
 def read_readings(values: list[Any] | NDArray[Any], unit: str, pointer: str) -> Floats:
     """(S,) linear gains, with 0 for unheard, from the field `unit`: "gain" or "gain_db"."""
-    if not 1 <= len(values) <= MAX_SNAPSHOTS:
-        raise invalid(
-            pointer,
-            f"This list has {len(values):,} readings. Give from 1 to {MAX_SNAPSHOTS:,}, one per snapshot.",
-        )
     in_db = unit == "gain_db"
-    numbers = _ordinary_numbers(values, unheard=-np.inf if in_db else 0.0)
+    numbers = ordinary_numbers(values, -np.inf if in_db else 0.0, pointer)
     if numbers is not None:
         gains = 10 ** (np.minimum(numbers, LARGEST_GAIN_DB) / 10) if in_db else numbers
         if gains.min() >= 0:  # which is false for NaN too
@@ -34,17 +30,35 @@ def read_readings(values: list[Any] | NDArray[Any], unit: str, pointer: str) -> 
     return _read_one_by_one(values if isinstance(values, list) else values.tolist(), unit, pointer)
 
 
-def _ordinary_numbers(values: list[Any] | NDArray[Any], unheard: float) -> Floats | None:
-    """The values as an array, or None unless all are plain numbers, null or masked."""
+def check_length(readings: dict[int, Floats], length: int, pointer: str, null_means: str) -> None:
+    """Refuse the latest list if it differs in length from the first, or is one too many."""
+    first_entry, first = next(iter(readings.items()))
+    if length != len(first):
+        raise invalid(
+            pointer,
+            f"This list has {counted(length, 'reading')}, but /links/{first_entry} has {len(first):,}. "
+            f"Give every list one reading per snapshot, with null where the link was {null_means}.",
+        )
+    if length * len(readings) > MAX_READINGS:
+        raise invalid("/links", f"The links hold more than {MAX_READINGS:,} readings. Send fewer snapshots or links.")
+
+
+def ordinary_numbers(values: list[Any] | NDArray[Any], null: float, pointer: str) -> Floats | None:
+    """The values as a new array, or None unless all are plain numbers, null or masked."""
+    if not 1 <= len(values) <= MAX_SNAPSHOTS:
+        raise invalid(
+            pointer,
+            f"This list has {len(values):,} readings. Give from 1 to {MAX_SNAPSHOTS:,}, one per snapshot.",
+        )
     if isinstance(values, np.ndarray):
         if values.ndim != 1 or values.dtype.kind not in "fiu":
             return None
-        return np.asarray(np.ma.filled(values.astype(np.float64), unheard))
+        return np.asarray(np.ma.filled(values.astype(np.float64), null))
     kinds = set(map(type, values))
     if not kinds <= _ORDINARY_KINDS:
         return None
     if type(None) in kinds:
-        values = [unheard if value is None else value for value in values]
+        values = [null if value is None else value for value in values]
     try:
         return np.fromiter(values, np.float64, len(values))
     except OverflowError:

@@ -1,7 +1,7 @@
 """A network as people measure it: named nodes, the links between them, and the pairs to connect."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from relayselect.model.arrays import Floats, Ints
+from relayselect.model.delivery import DeliveryTable
+from relayselect.model.links import ABSENT as ABSENT
+from relayselect.model.links import DirectedLinks
 
-ABSENT = -1
-"""The index of a link that the table does not hold."""
 STEADY = -1
 """The row of a link whose SNR is the same in every snapshot."""
 
@@ -19,12 +20,11 @@ _READINGS_AT_A_TIME = 100_000
 
 
 @dataclass(frozen=True)
-class LinkTable:
+class LinkTable(DirectedLinks):
     """V nodes and K directed links, with each link's linear SNR in each of S snapshots.
 
-    A node is an index into `names`. Links are sorted by transmitter and then by receiver. None is
-    repeated, none joins a node to itself, and each is heard in at least one snapshot. The SNRs
-    include each node's own powers.
+    A node is an index into `names`. Each link is heard in at least one snapshot, and its SNRs include
+    each node's own powers.
 
     A link that was given as a single number is stored once, however many snapshots there are. In
     snapshot s, link k has `steady_snr[k]` if `rows[k]` is `STEADY`, and else `varying_snr[rows[k], s]`.
@@ -35,10 +35,6 @@ class LinkTable:
     """(V,) False for a node that forwards nothing. It may still be an end of a pair."""
     positions: Floats
     """(V, 2) x and y for pictures; NaN where they are not given."""
-    transmitters: Ints
-    """(K,)"""
-    receivers: Ints
-    """(K,)"""
     steady_snr: Floats
     """(K,) the SNR of each steady link, and 0 for the others. Without snapshots every link is steady."""
     rows: Ints
@@ -47,6 +43,16 @@ class LinkTable:
     """(R, S) SNRs, where 0 is unheard. Without snapshots its shape is (0, 1)."""
     has_snapshots: bool
     """Whether any gain was given as a list, even a list of one."""
+    delivery: DeliveryTable | None = None
+    """The links that have a delivery ratio, with or without a gain. None if no link has one."""
+    packets: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """(V,) the packets that each node has at the start of a slotframe."""
+    costs: Floats = field(default_factory=lambda: np.empty(0))
+    """(V,) what it costs to make each node a relay of a backbone."""
+    is_candidate: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, np.bool_))
+    """(V,) True for a site that has no radio yet."""
+    coordinates: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """(V, 2) latitude and longitude in degrees; NaN where they are not given."""
 
     @property
     def num_nodes(self) -> int:
@@ -66,12 +72,6 @@ class LinkTable:
     def first_links(self) -> Ints:
         """(V + 1,) such that the links out of node v are `range(first_links[v], first_links[v + 1])`."""
         return np.searchsorted(self.transmitters, np.arange(self.num_nodes + 1))
-
-    def find(self, transmitters: ArrayLike, receivers: ArrayLike) -> Ints:
-        """The links between these nodes, or `ABSENT`. The two arguments broadcast against each other."""
-        wanted = np.asarray(transmitters, np.int64) * self.num_nodes + np.asarray(receivers, np.int64)
-        places = np.searchsorted(self._keys, wanted)
-        return np.where(self._keys[places] == wanted, places, ABSENT)
 
     def snr_between(
         self, transmitters: ArrayLike, receivers: ArrayLike, snapshots: slice | Ints = slice(None)
@@ -104,6 +104,14 @@ class LinkTable:
         snr[varies] = means[self.rows[varies]]
         return snr
 
+    def delivery_along(self, route: Sequence[int]) -> float | None:
+        """The share of packets that cross a route without retries, or None if a hop is heard but has no ratio."""
+        if self.delivery is None:
+            return None
+        is_heard = self.find(route[:-1], route[1:]) != ABSENT
+        is_unmeasured = self.delivery.find(route[:-1], route[1:]) == ABSENT
+        return None if (is_heard & is_unmeasured).any() else self.delivery.along(route)
+
     def averaged(self) -> "LinkTable":
         """The table without snapshots, in which each link has its `mean_snr`."""
         return replace(
@@ -113,11 +121,6 @@ class LinkTable:
             varying_snr=np.empty((0, 1)),
             has_snapshots=False,
         )
-
-    @cached_property
-    def _keys(self) -> Ints:
-        """An ascending number for each link, then one above them all, at which a failed search ends."""
-        return np.append(self.transmitters * self.num_nodes + self.receivers, self.num_nodes**2)
 
 
 class Pairs(NamedTuple):

@@ -22,6 +22,7 @@ def routing_of(
     """The answer without snapshots, for a solve that began at this `time.perf_counter`."""
     network, assignment = problem.along(plan.routes)
     fields = selection_fields(network, Outcome(assignment, plan.bound, plan.status), algorithm, began, changes)
+    _add_delivery(fields, problem, plan.routes)
     return Routing(**fields | _named_fields(problem, plan.routes, plan.layers))
 
 
@@ -53,7 +54,13 @@ def route_evaluation_fields(
         fields["outage_probability"] = float((smallest < 1).mean())
         for report, own in zip(fields["pairs"], margins, strict=True):
             report["outage_probability"] = float((own < 1).mean())
+    _add_delivery(fields, problem, routes)
     return fields
+
+
+def _add_delivery(fields: dict[str, Any], problem: RoutingProblem, routes: Routes) -> None:
+    for report, route in zip(fields["pairs"], routes.tolist(), strict=True):
+        report["delivery"] = problem.table.delivery_along(route)
 
 
 def _named_fields(problem: RoutingProblem, routes: Routes, chosen_from: Layers) -> dict[str, Any]:

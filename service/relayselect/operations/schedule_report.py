@@ -46,6 +46,7 @@ def schedule_fields(traffic: Traffic, problem: Problem, plan: Records, num_slots
             "arrival_slot": slot,
             "margin_db": to_db(_reported(typical.margins[pair, 0])),
             "outage_probability": share_of_snapshots(int(summary.packet_failures[pair])),
+            "delivery": table.delivery_along([table.index[name] for name in routes[pair]]),
         }
         for pair, slot in arrival_slots.items()
     }

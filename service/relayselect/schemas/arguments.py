@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 _PLAIN = frozenset({float, int, str, bool, type(None)})
 _MATRIX_FIELDS = ("gains", "gains_db")
-_READINGS_FIELDS = ("gain", "gain_db")
+_READINGS_FIELDS = ("gain", "gain_db", "pdr")
 
 
 def as_document(value: Any) -> Any:

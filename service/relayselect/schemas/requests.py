@@ -37,13 +37,7 @@ class Request(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", allow_inf_nan=False)
 
 
-class RadioFields(Request):
-    thresholds: Thresholds = None
-    """SINR that a pair needs, linear: one for all pairs or a list of N. Give this or `thresholds_db`."""
-    thresholds_db: Thresholds = None
-    """SINR that a pair needs in dB: one for all pairs or a list of N."""
-    num_pairs: Annotated[int, Field(ge=1, le=limits.MAX_PAIRS), NUMERIC] | None = None
-    """The number of pairs N. Optional; it is checked against the network."""
+class PowerFields(Request):
     tx_power_w: Watts | None = None
     """Transmit power of every node in watts. Give both powers, or neither: then the gains are SNRs."""
     tx_power_dbm: Dbm | None = None
@@ -52,6 +46,15 @@ class RadioFields(Request):
     """Noise power at every receiver in watts."""
     noise_power_dbm: Dbm | None = None
     """Noise power at every receiver in dBm."""
+
+
+class RadioFields(PowerFields):
+    thresholds: Thresholds = None
+    """SINR that a pair needs, linear: one for all pairs or a list of N. Give this or `thresholds_db`."""
+    thresholds_db: Thresholds = None
+    """SINR that a pair needs in dB: one for all pairs or a list of N."""
+    num_pairs: Annotated[int, Field(ge=1, le=limits.MAX_PAIRS), NUMERIC] | None = None
+    """The number of pairs N. Optional; it is checked against the network."""
     interference: bool = True
     """Whether the N transmitters of a hop interfere. False means orthogonal channels."""
 
@@ -114,9 +117,12 @@ class Link(Request):
     rx: NodeName
     """The receiving node."""
     gain: Readings = None
-    """Linear power gain |h|^2, or a list with one per snapshot. Give this or `gain_db`."""
+    """Linear power gain |h|^2, or a list with one per snapshot. Give this, `gain_db` or `pdr`."""
     gain_db: Readings = None
     """Power gain in dB, or a list with one per snapshot. `null` is unheard. A single number holds in every snapshot."""
+    pdr: Readings = None
+    """The share of its packets that arrive, from 0 to 1, or a list with one per snapshot. There `null` is not
+    measured, and stands for the link's mean. These lists may be shorter than those of gains."""
 
 
 class Node(Request):
@@ -138,6 +144,16 @@ class Node(Request):
     """Its position from left to right, in any unit. For pictures only."""
     y: Annotated[float, NUMERIC] | None = None
     """Its position from bottom to top."""
+    latitude: Annotated[float, Field(ge=-90, le=90), NUMERIC] | None = None
+    """Degrees north, in WGS 84. Pictures use it where no node has `x` and `y`."""
+    longitude: Annotated[float, Field(ge=-180, le=180), NUMERIC] | None = None
+    """Degrees east."""
+    packets: Annotated[int, Field(ge=0, le=limits.MAX_PACKETS), NUMERIC] = 1
+    """For a slotframe: how many packets it has at the start of each frame. With 0 it only relays."""
+    cost: Annotated[float, Field(ge=0, le=limits.MAX_COST), NUMERIC] = 1
+    """For a backbone: what it costs to make it a relay. Give 0 to a node that relays already."""
+    candidate: bool = False
+    """A site that has no radio yet. Only inspect and backbone let it relay, and it needs no connection of its own."""
 
 
 class Pair(Request):
@@ -149,17 +165,22 @@ class Pair(Request):
     """The node that it sends to."""
 
 
-class LinkTableFields(RadioFields):
+class MeshFields(PowerFields):
     """What every request over a table of links has."""
 
     links: SkipValidation[list[Link]]
     """Directed links. An absent link carries nothing."""
+    symmetric: bool = False
+    """Whether a gain or a `pdr` that is given one way holds both ways."""
+    nodes: SkipValidation[list[Node] | None] = None
+    """Nodes with settings of their own, such as powers and positions."""
+
+
+class LinkTableFields(MeshFields, RadioFields):
+    """A table of links, and pairs that must meet SINR thresholds."""
+
     pairs: SkipValidation[list[Pair]]
     """Up to 16 pairs, no two of which share a node. All take the same number of hops."""
-    symmetric: bool = False
-    """Whether a gain given one way holds both ways."""
-    nodes: SkipValidation[list[Node] | None] = None
-    """Nodes with their own powers, nodes that may not relay, and positions."""
 
 
 class SharedEndsFields(LinkTableFields):
@@ -183,6 +204,8 @@ class RouteRequest(ObjectiveFields, LinkTableFields):
     max_outage: Share = limits.DEFAULT_MAX_OUTAGE
     """With snapshots, and neither `layers` nor `num_hops`: the fewest hops whose share of outages is at most this,
     else the smallest share."""
+    two_way: bool = False
+    """Whether a link's reverse must meet the threshold too, so that an acknowledgement gets back."""
     current_routes: SkipValidation[list[list[str | int]] | None] = None
     """The routes in use, in the form of an answer's `routes`. They fix the number of hops, and the answer changes
     as few of their relays as `keep_within_db` allows."""
@@ -201,4 +224,4 @@ def is_link_table(document: object) -> bool:
     """Whether a request that may have either form describes its network by links, rather than by matrices."""
     if not isinstance(document, dict) or any(document.get(field) is not None for field in ("gains", "gains_db")):
         return False
-    return any(document.get(field) is not None for field in ("links", "pairs", "routes", "slots"))
+    return any(document.get(field) is not None for field in ("links", "pairs", "routes", "slots", "cells"))

@@ -70,6 +70,8 @@ class RoutePairReport(PairReport):
 
     outage_probability: float | None = left_out_if_none()
     """With snapshots only: the share of them in which this pair misses its threshold."""
+    delivery: float | None = left_out_if_none()
+    """Where its hops have a `pdr`: their product, averaged over the snapshots. Each hop gets one try."""
 
 
 class RouteEvaluation(Evaluation):

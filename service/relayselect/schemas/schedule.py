@@ -96,6 +96,8 @@ class Delivery(Response):
     """The smallest SINR over threshold of its hops in dB; null for zero."""
     outage_probability: float | None = left_out_if_none()
     """With snapshots: the share of them in which one of its hops fails."""
+    delivery: float | None = left_out_if_none()
+    """Where its hops have a `pdr`: their product, averaged over the snapshots. Each hop gets one try."""
 
 
 class Unserved(Response):
