@@ -9,11 +9,11 @@ from relayselect.model.units import to_db
 from relayselect.schemas.schedule import Unserved
 from relayselect.solvers.common.outages import median_snapshot
 from relayselect.solvers.scheduling.measure import is_outage, measure, summarise
-from relayselect.solvers.scheduling.model import Problem, Records
+from relayselect.solvers.scheduling.model import Records, ScheduleProblem
 from relayselect.text import quoted
 
 
-def schedule_fields(traffic: Traffic, problem: Problem, plan: Records, num_slots: int) -> dict[str, Any]:
+def schedule_fields(traffic: Traffic, problem: ScheduleProblem, plan: Records, num_slots: int) -> dict[str, Any]:
     """The fields of a `ScheduleEvaluation`, but for `unserved`. The problem has a packet for every pair."""
     table = traffic.table
     summary = summarise(problem, plan, traffic.rules.two_way)
