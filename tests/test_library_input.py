@@ -10,8 +10,8 @@ import pytest
 from pytest import approx
 
 from relayselect import AssumptionWarning, Client, InvalidInputError, admit, evaluate, read_links, route, select
+from relayselect.files.notes import Message, Option, advice
 from relayselect.library.call import Call
-from relayselect.library.notes import with_keywords
 
 pytestmark = pytest.mark.filterwarnings("error::relayselect.AssumptionWarning")
 
@@ -167,11 +167,16 @@ def test_a_trace_is_used_by_its_snapshots_or_its_means():
         evaluate(trace, **request)
 
 
-def test_flags_become_keywords_but_not_in_the_users_own_text():
-    message = 'No "--unit db" here; --no-symmetric overrides. Give --missing -128, --unit snr-db or --axes time,tx,rx.'
-    assert with_keywords(message) == (
-        'No "--unit db" here; symmetric=False overrides. Give missing=-128, unit="snr-db" or axes="time,tx,rx".'
+def test_each_front_end_words_the_options_but_not_the_users_own_text():
+    cure = advice("{symmetric} overrides. Give {missing} or {axes:time,tx,rx}.", symmetric=False, missing=-128.0)
+    message = Message('No "--unit {db}" here; ', cure)
+    start = 'No "--unit {db}" here; '
+    assert message == start + "--no-symmetric overrides. Give --missing -128 or --axes time,tx,rx."
+    assert (
+        message.worded(Option.as_keyword)
+        == start + 'symmetric=False overrides. Give missing=-128 or axes="time,tx,rx".'
     )
+    assert message.worded(Option.as_query) == start + "symmetric=false overrides. Give missing=-128 or axes=time,tx,rx."
 
 
 @pytest.mark.parametrize(

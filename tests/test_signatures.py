@@ -46,7 +46,8 @@ def test_a_call_has_the_fields_and_the_defaults_of_its_schemas(name):
 
 
 def test_read_links_has_the_options_of_the_reader():
-    assert parameters_of(relayselect.read_links).keys() == {"source", *(option.name for option in fields(TableOptions))}
+    options = {option.name for option in fields(TableOptions)} - {"max_bytes"}
+    assert parameters_of(relayselect.read_links).keys() == {"source", *options}
 
 
 @pytest.mark.parametrize("name", [*SCHEMAS, "read_links"])

@@ -38,6 +38,7 @@ _FLAGS: dict[str, object] = {
     "combine": Annotated[Combine, Option(case_sensitive=False, help="How to merge repeats, in dB.")],
     "window_s": Annotated[float | None, Option(help="Make a snapshot of every so many seconds, not of each sweep.")],
     "nodes": Annotated[Path | None, Option(metavar="FILE", help="Nodes' own powers, noise, relay (yes/no), x and y.")],
+    "records": Annotated[str | None, Option(metavar="JMESPATH", help="Where the links are in nested data.")],
     "sheet": Annotated[str | None, Option(help="The sheet of a workbook.")],
     "encoding": Annotated[str | None, Option(help="Needed only for a legacy code page, like cp1251.")],
 }
@@ -55,6 +56,7 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
             annotation=_FLAGS[field.name],
         )
         for field in fields(group.annotation)
+        if field.name in _FLAGS
     ]
 
     @wraps(command)

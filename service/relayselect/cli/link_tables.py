@@ -15,7 +15,7 @@ from relayselect.text import quoted
 
 
 @dataclass(frozen=True)
-class Question:
+class TableQuery:
     """What is asked of a table of links. It makes requests on the means or the snapshots of any part of a trace."""
 
     table: MeasuredLinks
@@ -35,8 +35,11 @@ class Question:
         with reported_notes() as notes:
             return self.request(snapshots=snapshots, notes=notes)
 
-    def during(self, part: slice) -> "Question":
+    def during(self, part: slice) -> "TableQuery":
         return replace(self, table=self.table.during(part))
+
+
+Question = TableQuery  # until the commands have followed
 
 
 def read_table(source: Path | bytes, options: TableOptions) -> MeasuredLinks:

@@ -1,7 +1,7 @@
 """Finding a table's columns by name or by role, and naming them in messages."""
 
-from relayselect.errors import invalid
 from relayselect.files.headings import Role, meaning_of
+from relayselect.files.refusals import refusal
 from relayselect.files.table import Table
 from relayselect.text import quoted, suggestion
 
@@ -11,13 +11,13 @@ def column_named(table: Table, name: str) -> int:
     if name.isdecimal() and 0 < int(name) <= len(table.headings):
         return int(name) - 1
     if name.isdecimal():
-        raise invalid("", f"There is no column {name}. Give a position from 1 to {len(table.headings)}.")
+        raise refusal(f"There is no column {name}. Give a position from 1 to {len(table.headings)}.")
     matches = [index for index, heading in enumerate(table.headings) if heading.casefold() == name.casefold()]
     if not matches:
         hint = suggestion(name, table.headings) or f" {describe_headings(table)}"
-        raise invalid("", f"No column is named {quoted(name)}.{hint}")
+        raise refusal(f"No column is named {quoted(name)}.{hint}")
     if len(matches) > 1:
-        raise invalid("", f"Several columns are named {quoted(name)}. Give the position of one, like {matches[0] + 1}.")
+        raise refusal(f"Several columns are named {quoted(name)}. Give the position of one, like {matches[0] + 1}.")
     return matches[0]
 
 

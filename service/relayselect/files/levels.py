@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.errors import invalid
 from relayselect.files.cells import is_blank, number_in
 from relayselect.files.headings import unit_named_by, words_in
-from relayselect.files.notes import Assumption, Doubt
+from relayselect.files.notes import Assumption, Doubt, Message, advice
 from relayselect.files.options import TableOptions, Unit
 from relayselect.files.plausibility import WEAK_DB, is_weak, note_floor
+from relayselect.files.refusals import refusal
 from relayselect.files.table import Column, Mask, Table
 from relayselect.model.arrays import Floats
 from relayselect.text import counted, quoted
@@ -41,16 +41,16 @@ class _Values:
     numbers: Floats
     notes: list[str]
 
-    def skip(self, which: Mask, noun: str) -> None:
+    def skip(self, which: Mask, noun: str, why: str = "") -> None:
         """Drops cells that the file or the user marks as no readings."""
         if which.any():
-            self.notes.append(f"Skipped {counted(which.sum(), noun)}.")
+            self.notes.append(Message(f"Skipped {counted(which.sum(), noun)}", why, "."))
             self.numbers[which] = np.nan
 
     def distrust(self, which: Mask, why: str) -> None:
         """Drops numbers that the reader itself judges to be no readings."""
         if which.any():
-            self.notes.append(Assumption(f"Skipped {counted(which.sum(), 'reading')} {why}."))
+            self.notes.append(Assumption(f"Skipped {counted(which.sum(), 'reading')} ", why, "."))
             self.numbers[which] = np.nan
 
     def example(self, which: Mask) -> str:
@@ -60,7 +60,7 @@ class _Values:
 
     def refuse(self, which: Mask, fault: str) -> None:
         if which.any():
-            raise invalid("", f"{self.example(which)} {fault}.")
+            raise refusal(f"{self.example(which)} ", fault, ".")
 
 
 def read_levels(table: Table, column: int, rows: Mask, options: TableOptions, notes: list[str]) -> Levels:
@@ -69,7 +69,7 @@ def read_levels(table: Table, column: int, rows: Mask, options: TableOptions, no
     values = _Values(table, np.flatnonzero(rows), cells, cells.numbers(), notes)
     has_blanks = _skip_blanks_and_markers(values, options)
     if np.isnan(values.numbers).all():
-        raise invalid("", "The table has no usable readings. Check --value-column and --missing.")
+        raise refusal(advice("The table has no usable readings. Check {value_column} and {missing}."))
     heading = table.headings[column]
     unit = options.unit or table.unit or _unit_in_words(heading, values)
     unit_is_guessed = unit is None and {"gain", "gains", "loss"}.isdisjoint(words_in(heading))
@@ -83,7 +83,7 @@ def read_levels(table: Table, column: int, rows: Mask, options: TableOptions, no
         if unit is Unit.RSSI_DBM:
             _skip_impossible_rssi(values)
         levels_db = sign * values.numbers
-    values.refuse(levels_db == np.inf, "is infinite. If that means no link, give --missing inf")
+    values.refuse(levels_db == np.inf, advice("is infinite. If that means no link, give {missing:inf}"))
     levels_db[np.isnan(levels_db)] = -np.inf
     note_floor(levels_db, values.numbers, notes)
     return Levels(levels_db, unit, unit_is_guessed)
@@ -97,9 +97,10 @@ def _skip_blanks_and_markers(values: _Values, options: TableOptions) -> bool:
     blank = np.zeros_like(is_text)
     blank[is_text] = values.cells[is_text].holds(is_blank)
     values.refuse(
-        is_text & ~is_marker & ~blank, "is not a number. Correct it, or name it with --missing if it means no link"
+        is_text & ~is_marker & ~blank,
+        advice("is not a number. Correct it, or name it with {missing} if it means no link"),
     )
-    values.skip(is_marker, "--missing value")
+    values.skip(is_marker, "value", advice(" that {missing} names"))
     values.skip(blank & ~is_marker, "blank reading")
     return bool(blank.any())
 
@@ -113,7 +114,7 @@ def _unit_in_words(heading: str, values: _Values) -> Unit | None:
         unit = Unit.RSSI_DBM if says_dbm and not (values.numbers > 0).any() else None
     if unit is not None and "db" not in heading.lower() and "linear" not in heading.lower():
         subject = quoted(heading) if heading else "each reading"
-        values.notes.append(Assumption(f"Assumed that {subject} is {unit.in_words}; --unit overrides."))
+        values.notes.append(Assumption(f"Assumed that {subject} is {unit.in_words}; ", advice("{unit} overrides.")))
     return unit
 
 
@@ -121,15 +122,20 @@ def _unit_by_sign(values: _Values) -> Unit:
     could_be_anything = values.numbers > 0 if is_weak(values.numbers) else values.numbers >= 0
     values.refuse(
         could_be_anything,
-        "could be in any unit, and nothing says which. Give --unit: rssi-dbm, gain-db, loss-db, snr-db, gain or snr. "
-        "If the value stands for no link, name it with --missing. No unit fits LQI, TQ, ETX or a routing cost",
+        advice(
+            "could be in any unit, and nothing says which. Give {unit}: rssi-dbm, gain-db, loss-db, snr-db, "
+            "gain or snr. If the value stands for no link, name it with {missing}. No unit fits LQI, TQ, ETX or "
+            "a routing cost"
+        ),
     )
-    values.notes.append(Assumption(f"The readings are negative, so assumed {Unit.GAIN_DB.in_words}; --unit overrides."))
+    values.notes.append(
+        Assumption(f"The readings are negative, so assumed {Unit.GAIN_DB.in_words}; ", advice("{unit} overrides."))
+    )
     return Unit.GAIN_DB
 
 
 def _linear_in_db(values: _Values, unit: Unit) -> Floats:
-    fault = f"is not a linear value. For dB, give --unit {_IN_DB[unit]}"
+    fault = advice("is not a linear value. For dB, give {unit}", unit=_IN_DB[unit])
     values.refuse(values.numbers < 0, fault)
     if values.cells.is_text:
         is_number = ~np.isnan(values.numbers)
@@ -150,7 +156,7 @@ def _sign_of_losses(values: _Values) -> int:
         return -1
     values.refuse(
         min(negative, positive, key=np.count_nonzero),
-        "is among path losses of both signs. Correct it, or name it with --missing if it means no link",
+        advice("is among path losses of both signs. Correct it, or name it with {missing} if it means no link"),
     )
     values.notes.append(Assumption("The path losses are negative, so took -70 to mean a loss of 70 dB."))
     return 1
@@ -164,24 +170,32 @@ def _skip_zeros(values: _Values, sign: int, unit: Unit, has_blanks: bool) -> Non
     is_full_matrix = values.table.matrix_rows is not None and not has_blanks
     are_many = zeros.sum() > 1 and zeros.mean() >= _SHARE_OF_ZEROS_THAT_MEANS_NO_LINK
     if (is_weak(sign * values.numbers) and not unit.is_snr) or (is_full_matrix and are_many):
-        values.distrust(zeros, "of exactly 0, taken to mean no link; --missing none keeps them")
+        values.distrust(zeros, advice("of exactly 0, taken to mean no link; {missing:none} keeps them"))
     elif is_full_matrix or are_many or unit not in (Unit.SNR_DB, Unit.DB):
         values.notes.append(
-            Doubt(f"Took {counted(zeros.sum(), 'reading')} of 0 as 0 dB. If 0 means no link, give --missing 0.")
+            Doubt(
+                f"Took {counted(zeros.sum(), 'reading')} of 0 as 0 dB. ",
+                advice("If 0 means no link, give {missing}.", missing=0),
+            )
         )
 
 
 def _skip_impossible_rssi(values: _Values) -> None:
     too_strong = values.numbers > _LOUDEST_RSSI_DBM
     if too_strong.any():
-        cure = f"If it means no reading, give --missing {values.numbers[too_strong.argmax()]:.15g}"
+        cure = advice("If it means no reading, give {missing}", missing=values.numbers[too_strong.argmax()])
         if np.nanmin(values.numbers) >= 128 and np.nanmax(values.numbers) < 256:
-            cure = "If these are signed bytes that were logged as unsigned, subtract 256 from each"
+            cure = Message("If these are signed bytes that were logged as unsigned, subtract 256 from each")
         elif not (values.numbers < 0).any():
-            cure = "A percentage is no power. For dBm without the minus sign, give --unit loss-db --tx-power-dbm 0"
-        values.refuse(too_strong, f"is too strong for an RSSI in dBm. {cure}")
+            cure = advice(
+                "A percentage is no power. For dBm without the minus sign, give {unit:loss-db} {tx_power_dbm}",
+                tx_power_dbm=0,
+            )
+        values.refuse(too_strong, Message("is too strong for an RSSI in dBm. ", cure))
     positive = values.numbers > 0
     if is_weak(values.numbers):
         values.distrust(positive, f"above 0 dBm, where most are under {WEAK_DB} ({values.example(positive)})")
     elif positive.any():
-        values.notes.append(Doubt(f"Few receivers can report over 0 dBm ({values.example(positive)}). Check --unit."))
+        values.notes.append(
+            Doubt(f"Few receivers can report over 0 dBm ({values.example(positive)}). ", advice("Check {unit}."))
+        )

@@ -3,12 +3,12 @@
 import re
 from typing import NamedTuple
 
-from relayselect.errors import invalid
 from relayselect.files.cells import name_in
 from relayselect.files.columns import column_named, columns_with_role, describe_headings, optional_column, title_of
 from relayselect.files.headings import Role, meaning_of, role_of, unit_named_by, words_in
-from relayselect.files.notes import Assumption, Doubt
+from relayselect.files.notes import Assumption, Doubt, Message, Option, advice, joined
 from relayselect.files.options import TableOptions
+from relayselect.files.refusals import refusal
 from relayselect.files.table import Table
 from relayselect.text import quoted
 
@@ -61,7 +61,7 @@ def _parts_of_list(table: Table, options: TableOptions, notes: list[str]) -> _Fo
     if missing := [part for part in names if part not in found]:
         found |= _among_the_rest(table, missing, found, notes)
     if len(set(found.values())) < len(found):
-        raise invalid("", "The tx, rx and value columns must be three different columns.")
+        raise refusal("The tx, rx and value columns must be three different columns.")
     if options.tx_column is None and options.rx_column is None:
         notes += _doubts_about_ends(table, found)
     return found
@@ -107,8 +107,8 @@ def _choose(table: Table, part: str, candidates: list[int], notes: list[str]) ->
     ranked = sorted(candidates, key=lambda index: unit_named_by(table.headings[index]) is None)
     listed = " and ".join(title_of(table, index) for index in ranked)
     if part != "value" or len({meaning_of(table.headings[index]) for index in ranked}) < len(ranked):
-        raise invalid("", f"The columns {listed} could each be the {part} column. Choose with --{part}-column.")
-    notes.append(Assumption(f"The columns {listed} all hold readings; --value-column chooses."))
+        raise refusal(f"The columns {listed} could each be the {part} column. Choose with ", _option(part), ".")
+    notes.append(Assumption(f"The columns {listed} all hold readings; ", advice("{value_column} chooses.")))
     return ranked[0]
 
 
@@ -130,13 +130,19 @@ def _among_the_rest(table: Table, missing: list[str], found: _Found, notes: list
         spare = [index for index in spare if role_of(table.headings[index]) is None and nodes & _names_in(table, index)]
         if len(spare) == 1:
             title = title_of(table, spare[0])
-            notes.append(Doubt(f"Took {title} as the other end, since it names the same nodes; see --{part}-column."))
+            notes.append(
+                Doubt(f"Took {title} as the other end, since it names the same nodes; see ", _option(part), ".")
+            )
             return {part: spare[0]}
     qualities = columns_with_role(table, Role.NOT_A_POWER) or columns_with_role(table, Role.DELIVERED)
     if "value" in missing and qualities:
-        raise invalid("", _not_a_power(table.headings[qualities[0]]))
-    flags = " and ".join(f"--{part}-column" for part in missing)
-    raise invalid("", f"Cannot tell the columns apart. {describe_headings(table)} Give {flags}.")
+        raise refusal(_not_a_power(table.headings[qualities[0]]))
+    options = joined(" and ", map(_option, missing))
+    raise refusal(f"Cannot tell the columns apart. {describe_headings(table)} Give ", options, ".")
+
+
+def _option(part: str) -> Option:
+    return Option(f"{part}_column")
 
 
 def _doubts_about_ends(table: Table, found: _Found) -> list[str]:
@@ -145,11 +151,11 @@ def _doubts_about_ends(table: Table, found: _Found) -> list[str]:
     ends = [table.headings[found[part]] for part in ("tx", "rx")]
     roles = list(map(role_of, ends))
     if all(ends) and (set(roles) <= {None, Role.NODE} or roles == [Role.NEIGHBOUR, Role.TX]):
-        doubts.append(Doubt("The headings do not say which end transmits. Confirm it with --tx-column."))
+        doubts.append(Doubt(advice("The headings do not say which end transmits. Confirm it with {tx_column}.")))
     for index, heading in enumerate(table.headings):
         if role_of(heading) in _ENDS and index not in found.values() and not _tells_the_data_source(table, index):
-            flag = "--rx-column" if role_of(heading) is Role.RX else "--tx-column"
-            doubts.append(Doubt(f"{quoted(heading)} could also be an end of the links. Settle it with {flag}."))
+            flag = advice("{rx_column}") if role_of(heading) is Role.RX else advice("{tx_column}")
+            doubts.append(Doubt(f"{quoted(heading)} could also be an end of the links. Settle it with ", flag, "."))
     return doubts
 
 
@@ -161,23 +167,24 @@ def _check_is_power(table: Table, column: int, options: TableOptions, notes: lis
     if role_of(heading) not in _QUALITIES or (table.columns[column].numbers() < -1).any():
         return
     if options.unit is None or heading.lower() not in _VAGUE_QUALITIES:
-        raise invalid("", _not_a_power(heading))
+        raise refusal(_not_a_power(heading))
     notes.append(Doubt(f"Took {quoted(heading)} as {options.unit.in_words}. That is wrong if it is an LQI or a count."))
 
 
 def _not_a_power(heading: str) -> str:
-    return (
-        f"{quoted(heading)} is a measure of link quality. LQI, TQ, ETX and delivery ratios are not powers, so no unit "
-        "fits them. Export RSSI, SNR or path loss, and name its column with --value-column if it is not found."
+    return Message(
+        f"{quoted(heading)} is a measure of link quality. LQI, TQ, ETX and delivery ratios are not powers, "
+        "so no unit fits them. ",
+        advice("Export RSSI, SNR or path loss, and name its column with {value_column} if it is not found."),
     )
 
 
 def _direction(table: Table, tx: int, rx: int, transposed: bool) -> str:
     """The note that says which way the links were read."""
-    ending = ", as --transpose asks." if transposed else "; --transpose reverses the links."
+    ending = advice(", as {transpose} asks.") if transposed else advice("; {transpose} reverses the links.")
     if table.matrix_rows is not None:
         way = "rows transmit and columns receive" if tx == 0 else "rows receive and columns transmit"
         is_guess = table.matrix_rows == "unstated" and not transposed
-        return Assumption(f"Assumed that {way}{ending}") if is_guess else f"Took it that {way}{ending}"
+        return Assumption(f"Assumed that {way}", ending) if is_guess else Message(f"Took it that {way}", ending)
     reason = " (a node reports the neighbours that it hears)" if role_of(table.headings[tx]) is Role.NEIGHBOUR else ""
-    return f"Took it that {title_of(table, tx)} transmits and {title_of(table, rx)} receives{reason}{ending}"
+    return Message(f"Took it that {title_of(table, tx)} transmits and {title_of(table, rx)} receives{reason}", ending)

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.files.cells import name_in, text_of
 from relayselect.files.columns import title_of
 from relayselect.files.formats import table_in_file
 from relayselect.files.formats.in_memory import table_in_memory
 from relayselect.files.measured_links import MeasuredLinks
 from relayselect.files.node_settings import read_node_settings
-from relayselect.files.notes import Assumption
+from relayselect.files.notes import Assumption, advice
 from relayselect.files.options import Combine, TableOptions, Unit
 from relayselect.files.readings import Readings, combined, interpret
+from relayselect.files.refusals import refusal
 from relayselect.files.snapshots import LazySnapshots, can_make_snapshots
 from relayselect.files.source import read_bytes
 from relayselect.text import counted, quoted, suggestion
@@ -56,7 +56,7 @@ def _option(name: str, value: Any) -> Any:
         try:
             return _CHOICES[name](str(value).lower().replace("_", "-"))
         except ValueError:
-            raise invalid("", f"{name} is {quoted(str(value))}. Give one of {', '.join(_CHOICES[name])}.") from None
+            raise refusal(f"{name} is {quoted(str(value))}. Give one of {', '.join(_CHOICES[name])}.") from None
     if name in _LISTS:
         return _texts(value)
     return text_of(value) if name in _TEXTS else value
@@ -69,7 +69,7 @@ def _texts(value: object) -> list[str]:
 def read_with_options(source: object, options: TableOptions, notes: list[str]) -> MeasuredLinks:
     """As `read_links`. The notes are added to `notes` as they arise, so that they can be shown before an error."""
     if options.window_s is not None and not 0 < options.window_s < np.inf:
-        raise invalid("", "--window-s must be a number of seconds above 0.")
+        raise refusal(advice("{window_s} must be a number of seconds above 0."))
     if isinstance(source, str | PathLike):
         source = read_bytes(Path(source))
     if isinstance(source, bytes):
@@ -78,7 +78,7 @@ def read_with_options(source: object, options: TableOptions, notes: list[str]) -
         table = table_in_memory(source, options, notes)
     readings = interpret(table, options, notes)
     if options.measured_at_dbm is not None and readings.unit is not Unit.RSSI_DBM:
-        raise invalid("", "--measured-at-dbm is for RSSI readings. Leave it out, or give --unit rssi-dbm.")
+        raise refusal(advice("{measured_at_dbm} is for RSSI readings. Leave it out, or give {unit:rssi-dbm}."))
     levels_db = _link_levels(readings, options.combine, notes)
     links = MeasuredLinks(
         levels_db=levels_db,
@@ -100,7 +100,7 @@ def read_with_options(source: object, options: TableOptions, notes: list[str]) -
 def _link_levels(readings: Readings, how: Combine, notes: list[str]) -> dict[tuple[str, str], float]:
     heard = np.flatnonzero(readings.levels_db > -np.inf)
     if not len(heard):
-        raise invalid("", "Every reading means no link. Check --value-column, --unit and --missing.")
+        raise refusal(advice("Every reading means no link. Check {value_column}, {unit} and {missing}."))
     first, levels_db = combined(readings.link_keys()[heard], readings.levels_db[heard], how)
     names = np.array(readings.nodes, object)
     links = zip(names[readings.tx[heard[first]]], names[readings.rx[heard[first]]], strict=True)
@@ -118,7 +118,9 @@ def _link_levels(readings: Readings, how: Combine, notes: list[str]) -> dict[tup
 def _is_symmetric(readings: Readings, links: Mapping[tuple[str, str], float], notes: list[str]) -> bool:
     """Whether the source says or shows that a link holds both ways."""
     if readings.table.symmetric:
-        notes.append("The graph is undirected, so each link holds both ways; --no-symmetric overrides.")
+        notes.append(
+            advice("The graph is undirected, so each link holds both ways; {symmetric} overrides.", symmetric=False)
+        )
         return True
     if len(links) < 2 or any((rx, tx) in links for tx, rx in links):
         return False
@@ -127,8 +129,13 @@ def _is_symmetric(readings: Readings, links: Mapping[tuple[str, str], float], no
     is_square = np.array_equal(np.unique(readings.tx), np.unique(readings.rx))
     if readings.table.matrix_rows and is_square and (is_above_diagonal.all() or not is_above_diagonal.any()):
         notes.append(
-            Assumption("The matrix is triangular, so took it as half of a symmetric one; --no-symmetric overrides.")
+            Assumption(
+                advice(
+                    "The matrix is triangular, so took it as half of a symmetric one; {symmetric} overrides.",
+                    symmetric=False,
+                )
+            )
         )
         return True
-    notes.append(Assumption("No link is given both ways. If each holds both ways, give --symmetric."))
+    notes.append(Assumption(advice("No link is given both ways. If each holds both ways, give {symmetric}.")))
     return False

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.files.cells import name_in, text_of
-from relayselect.files.notes import Assumption, Doubt
+from relayselect.files.notes import Assumption, Doubt, Option, Wording, advice, joined
 from relayselect.files.options import Unit
 from relayselect.files.plausibility import note_absurd_snr
+from relayselect.files.refusals import refusal, refusals_worded
 from relayselect.files.snapshots import LazySnapshots, Snapshots
 from relayselect.text import counted, quoted, suggestion
 
@@ -18,7 +19,7 @@ NodeSettings = dict[str, dict[str, Any]]
 """By node name, the other fields of its entry in a request's `nodes`."""
 
 MEASURED_AT_POWER_IN_USE = Assumption(
-    "Assumed that the RSSI was measured at the transmit power in use; --measured-at-dbm overrides."
+    advice("Assumed that the RSSI was measured at the transmit power in use; {measured_at_dbm} overrides.")
 )
 
 _POWERS = ("tx_power_dbm", "noise_power_dbm")
@@ -26,7 +27,11 @@ _POWERS = ("tx_power_dbm", "noise_power_dbm")
 
 @dataclass(frozen=True, repr=False)
 class MeasuredLinks:
-    """Measured links between named nodes, as `read_links` gives them."""
+    """Measured links between named nodes. Pass them as `links` to any call that takes links.
+
+    `levels_db` maps (tx, rx) to the link's level, `nodes` lists the names, and `notes` says what was read, skipped
+    and assumed. A trace also has `snapshots()`, and `during` gives the links in some of those.
+    """
 
     levels_db: dict[tuple[str, str], float]
     """Per (tx, rx), its readings combined: in dB, or dBm for RSSI, with larger meaning stronger."""
@@ -45,10 +50,19 @@ class MeasuredLinks:
     notes: list[str]
     """What was read, skipped and assumed, in sentences."""
     _trace: Snapshots | LazySnapshots | None = field(compare=False)
+    _wording: Wording = field(default=Option.as_flag, compare=False)
+    """How the front end that read them names options."""
 
     def __repr__(self) -> str:
         links = counted(len(self.levels_db), "link")
         return f"<MeasuredLinks: {links} between {counted(len(self.nodes), 'node')}, read as {self.unit.in_words}>"
+
+    def __str__(self) -> str:
+        return "\n".join([repr(self), *self.notes])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """What IPython and notebooks show."""
+        printer.text(str(self))
 
     @property
     def has_snapshots(self) -> bool:
@@ -57,12 +71,21 @@ class MeasuredLinks:
 
     def snapshots(self) -> Snapshots:
         """The links at each moment. They are made on first use, so unreadable times are an error only here."""
-        if self._trace is None:
-            raise invalid("", "The table has no times, so no snapshots. Name their column with --time-column.")
-        return self._trace.snapshots if isinstance(self._trace, LazySnapshots) else self._trace
+        with refusals_worded(self._wording):
+            if self._trace is None:
+                raise refusal(advice("The table has no times, so no snapshots. Name their column with {time_column}."))
+            return self._trace.snapshots if isinstance(self._trace, LazySnapshots) else self._trace
 
-    def during(self, part: slice) -> "MeasuredLinks":
-        """The table of some of the snapshots. A link's level is its mean in them, or -inf if it was never heard."""
+    def during(self, part: int | slice) -> "MeasuredLinks":
+        """The links as they were in one snapshot, or a shorter trace with a slice of the snapshots.
+
+        A link's level is its mean in them, or -inf if it was never heard.
+        """
+        numbers = range(len(self.snapshots()))
+        if isinstance(part, Integral) and -len(numbers) <= part < len(numbers):
+            return replace(self.during(slice(numbers[part], numbers[part] + 1)), _trace=None)
+        if not isinstance(part, slice) or not numbers[part]:
+            raise refusal(f"The snapshots are 0 to {len(numbers) - 1}. Give one of them, or a slice that holds some.")
         snapshots = self.snapshots()[part]
         is_heard = np.isfinite(snapshots.levels_db)
         sums = np.where(is_heard, snapshots.levels_db, 0).sum(axis=1)
@@ -70,19 +93,19 @@ class MeasuredLinks:
         levels_db = dict(zip(self.levels_db, means.tolist(), strict=True))
         return replace(self, levels_db=levels_db, _trace=snapshots)
 
-    def node_named(self, name: object, context: str) -> str:
+    def node_named(self, name: object, context: str | Option) -> str:
         """The node that a user means: 7, "7" and "7.0" are one. An error starts with `context`."""
         spelt = name_in(text_of(name).strip())
         if spelt not in self.nodes:
             hint = suggestion(spelt, self.nodes, cutoff=0.0)
-            raise invalid("", f"{context}: the table has no node {quoted(spelt)}.{hint}")
+            raise refusal(context, f": the table has no node {quoted(spelt)}.{hint}")
         return spelt
 
     def with_nodes(self, nodes: Iterable[Mapping[str, Any]]) -> "MeasuredLinks":
         """The table with these entries of a request's `nodes` laid over its own node settings."""
         settings = dict(self.node_settings)
         for node in nodes:
-            name = self.node_named(node.get("name"), "--nodes")
+            name = self.node_named(node.get("name"), Option("nodes"))
             given = {key: value for key, value in node.items() if key != "name" and value is not None}
             settings[name] = settings.get(name, {}) | given
         return replace(self, node_settings=settings)
@@ -140,17 +163,19 @@ class MeasuredLinks:
         noise_dbm = self._if_all_have("noise_power_dbm") if noise_dbm is None else noise_dbm
         if self.unit is Unit.RSSI_DBM:
             if noise_dbm is None:
-                raise invalid("", "RSSI readings need the noise floor. Give --noise-power-dbm, for example -100.")
+                raise refusal(advice("RSSI readings need the noise floor. Give {noise_power_dbm}, for example -100."))
             if self.measured_at_dbm is None:
                 notes.append(MEASURED_AT_POWER_IN_USE)
             return (self.measured_at_dbm or 0.0) if tx_dbm is None else tx_dbm, noise_dbm
         if self.unit_is_guessed:
             self._check_guessed_gains(tx_dbm, noise_dbm, notes)
         if tx_dbm is None or noise_dbm is None:
-            needed = {"--tx-power-dbm": tx_dbm, "--noise-power-dbm": noise_dbm}
-            flags = " and ".join(flag for flag, value in needed.items() if value is None)
+            needed = {"tx_power_dbm": tx_dbm, "noise_power_dbm": noise_dbm}
+            lacking = joined(" and ", (Option(name) for name, value in needed.items() if value is None))
             snr = Unit.SNR if self.unit.is_linear else Unit.SNR_DB
-            raise invalid("", f"Gains and losses need {flags}. If the readings are SNRs already, give --unit {snr}.")
+            raise refusal(
+                "Gains and losses need ", lacking, advice(". If they are SNRs already, give {unit}.", unit=snr)
+            )
         return tx_dbm, noise_dbm
 
     def _check_guessed_gains(self, tx_dbm: float | None, noise_dbm: float | None, notes: list[str]) -> None:
@@ -160,18 +185,19 @@ class MeasuredLinks:
         """
         has_own_power = any(own.get("tx_power_dbm") for own in self.node_settings.values())
         if tx_dbm is None or noise_dbm is None or has_own_power:
-            raise invalid(
-                "",
-                "Nothing says whether these negative readings include the transmit power. "
-                "For RSSI, give --unit rssi-dbm and --noise-power-dbm. "
-                "For gains, give --unit gain-db, --tx-power-dbm and --noise-power-dbm. For SNRs, give --unit snr-db.",
+            raise refusal(
+                advice(
+                    "Nothing says whether these negative readings include the transmit power. For RSSI, give "
+                    "{unit:rssi-dbm} and {noise_power_dbm}. For gains, give {unit:gain-db}, {tx_power_dbm} and "
+                    "{noise_power_dbm}. For SNRs, give {unit:snr-db}."
+                )
             )
         if tx_dbm != 0:  # at 0 dBm both agree
             notes.append(
                 Doubt(
-                    "Took the readings as gains, and added the transmit power. "
-                    f"If they are RSSI, every SNR is wrong by {tx_dbm:+g} dB: give --unit rssi-dbm. "
-                    "If they are gains, --unit gain-db ends this warning."
+                    "Took the readings as gains, and added the transmit power. If they are RSSI, every SNR is wrong by "
+                    f"{tx_dbm:+g} dB: ",
+                    advice("give {unit:rssi-dbm}. If they are gains, {unit:gain-db} ends this warning."),
                 )
             )
 

@@ -10,15 +10,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from relayselect.errors import invalid
 from relayselect.files.cells import is_blank, is_summary, name_in, number_in, text_of, truth_in
 from relayselect.files.formats.delimited import split_rows
 from relayselect.files.formats.json_links import is_json, parse_json
 from relayselect.files.formats.rows import ROWS_ABOVE_TABLE, tidied
 from relayselect.files.formats.workbook import is_workbook, sheet_rows
 from relayselect.files.headings import words_in
-from relayselect.files.notes import Doubt
+from relayselect.files.notes import Doubt, Option
 from relayselect.files.options import TableOptions
+from relayselect.files.refusals import refusal
 from relayselect.files.source import decode, read_bytes
 from relayselect.files.table import RowStream
 from relayselect.text import counted, quoted, suggestion
@@ -31,6 +31,7 @@ _SPELLINGS = {
     "x": ("x", "xm"),
     "y": ("y", "ym"),
 }
+_NODES = Option("nodes")
 _EXAMPLE = "Give a table with the heading name, and any of tx_power_dbm, noise_power_dbm, relay, x and y."
 
 _Record = tuple[str, dict[str, str]]
@@ -48,16 +49,16 @@ def read_node_settings(
     headings = list(dict.fromkeys(heading for _, cells in records for heading in cells))
     heading_of = _headings_by_field(headings)
     if "name" not in heading_of:
-        raise invalid("", f"--nodes: found no names. {_EXAMPLE}")
+        raise refusal(_NODES, f": found no names. {_EXAMPLE}")
     for heading in headings:
         if heading and heading not in heading_of.values():
-            notes.append(Doubt(f"Ignored {quoted(heading)} in --nodes.{suggestion(heading, _SPELLINGS)}"))
+            notes.append(Doubt(f"Ignored {quoted(heading)} in ", _NODES, f".{suggestion(heading, _SPELLINGS)}"))
     nodes: dict[str, dict[str, Any]] = {}
     for place, cells in records:
         name = name_in(cells.get(heading_of["name"], ""))
         if not name or name in nodes:
             fault = f"{quoted(name)} is listed twice. Keep one" if name else "there is no name. Add it"
-            raise invalid("", f"--nodes, {place}: {fault}.")
+            raise refusal(_NODES, f", {place}: {fault}.")
         given = {field: cells.get(heading, "") for field, heading in heading_of.items() if field != "name"}
         nodes[name] = {field: _setting(field, cell, place) for field, cell in given.items() if not is_blank(cell)}
     notes.append(f"Read the settings of {counted(len(nodes), 'node')}.")
@@ -74,7 +75,7 @@ def _setting(field: str, cell: str, place: str) -> bool | float:
     value = truth_in(cell) if field == "relay" else number_in(cell)
     if value is None or not math.isfinite(value):
         expected = "yes or no" if field == "relay" else "a number"
-        raise invalid("", f"--nodes, {place}: {field} is {quoted(cell)}. Give {expected}, or leave it blank.")
+        raise refusal(_NODES, f", {place}: {field} is {quoted(cell)}. Give {expected}, or leave it blank.")
     return value
 
 
@@ -92,7 +93,7 @@ def _records_in_file(data: bytes, encoding: str | None, notes: list[str]) -> lis
 
 def _records_in_list(entries: object) -> list[_Record]:
     if not isinstance(entries, Sequence) or not all(isinstance(entry, Mapping) for entry in entries):
-        raise invalid("", '--nodes: expected a list of objects like {"name": "mast", "tx_power_dbm": 27}.')
+        raise refusal(_NODES, ': expected a list of objects like {"name": "mast", "tx_power_dbm": 27}.')
     return [
         (f"entry {number}", {text_of(key): text_of(value).strip() for key, value in entry.items()})
         for number, entry in enumerate(entries, 1)
@@ -104,11 +105,11 @@ def _records_in_rows(numbered: RowStream) -> list[_Record]:
     fields_named = [_headings_by_field(row.cells) for row in rows[:ROWS_ABOVE_TABLE]]
     start = next((index for index, named in enumerate(fields_named) if "name" in named and len(named) > 1), None)
     if start is None:
-        raise invalid("", f"--nodes: found no header. {_EXAMPLE}")
+        raise refusal(_NODES, f": found no header. {_EXAMPLE}")
     header = rows[start].cells
     remarks = {row.line for row in rows if row.is_comment or row.cells in (header, ["```"]) or is_summary(row.cells[0])}
     body = [row for row in rows[start + 1 :] if row.line not in remarks]
     for row in body:
         if len(row.cells) > len(header):
-            raise invalid("", f"--nodes: {row.too_wide(len(header))}")
+            raise refusal(_NODES, f": {row.too_wide(len(header))}")
     return [(f"line {row.line}", dict(zip(header, row.cells, strict=False))) for row in body]

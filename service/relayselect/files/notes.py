@@ -1,6 +1,6 @@
 """What a reader says: its notes and its refusals. The options that they name stay data until a front end words them.
 
->>> note = Assumption("Took the readings as gains. For RSSI, give ", Option("unit", "rssi-dbm"), ".")
+>>> note = Assumption("Took the readings as gains. ", advice("For RSSI, give {unit:rssi-dbm}."))
 >>> note
 'Took the readings as gains. For RSSI, give --unit rssi-dbm.'
 >>> note.worded(Option.as_keyword)
@@ -10,10 +10,14 @@
 import json
 import shlex
 from collections.abc import Callable, Iterable
-from typing import Literal, NamedTuple, Self
+from string import Formatter
+from typing import Literal, LiteralString, NamedTuple, Self
 from urllib.parse import quote
 
 from relayselect.text import printable
+
+_SWITCHES = ("symmetric", "transpose", "snapshots")
+"""Options that are turned on by naming them."""
 
 
 class Option(NamedTuple):
@@ -32,14 +36,18 @@ class Option(NamedTuple):
     def as_keyword(self) -> str:
         if isinstance(self.value, str):
             return f"{self.name}={json.dumps(self.value, ensure_ascii=False)}"
-        return f"`{self.name}`" if self.value is None else f"{self.name}={self._text()}"
+        return f"`{self.name}`" if self._is_bare() else f"{self.name}={self._text()}"
 
     def as_query(self) -> str:
-        text = self._text().lower() if isinstance(self.value, bool) else self._text()
-        return f"`{self.name}`" if self.value is None else f"{self.name}={quote(text, safe=',:')}"
+        text = self._text() if isinstance(self.value, str) else self._text().lower()
+        return f"`{self.name}`" if self._is_bare() else f"{self.name}={quote(text, safe=',:')}"
+
+    def _is_bare(self) -> bool:
+        return self.value is None and self.name not in _SWITCHES
 
     def _text(self) -> str:
-        return f"{self.value:.15g}" if isinstance(self.value, float) else printable(str(self.value))
+        value = True if self.value is None else self.value
+        return f"{value:.15g}" if isinstance(value, float) else printable(str(value))
 
 
 Wording = Callable[[Option], str]
@@ -63,7 +71,7 @@ class Message(str):
         return "".join(worded(part, wording) for part in self.parts)
 
 
-class Summary(Message):
+class Headline(Message):
     """The one line on what was read."""
 
 
@@ -73,6 +81,18 @@ class Assumption(Message):
 
 class Doubt(Assumption):
     """An assumption that may well be wrong."""
+
+
+def advice(template: LiteralString, **values: str | float | bool) -> Message:
+    """Our own words, never a user's, with each option in braces. Its value follows a colon, or is a keyword.
+
+    >>> advice("Give {unit:snr-db} and {missing}, or check {where}.", missing=-128)
+    'Give --unit snr-db and --missing -128, or check --where.'
+    """
+    parts: list[str | Option] = []
+    for text, name, value, _ in Formatter().parse(template):
+        parts += [text, Option(name, value or values.get(name))] if name else [text]
+    return Message(*parts)
 
 
 def worded(part: str | Option, wording: Wording) -> str:
@@ -90,4 +110,4 @@ def joined(separator: str, parts: Iterable[str | Option]) -> Message:
 def level_of(note: str) -> Literal["summary", "warning", "assumption", "detail"]:
     if isinstance(note, Assumption):
         return "warning" if isinstance(note, Doubt) else "assumption"
-    return "summary" if isinstance(note, Summary) else "detail"
+    return "summary" if isinstance(note, Headline) else "detail"

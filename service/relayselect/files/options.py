@@ -63,6 +63,8 @@ class ArrayOptions:
     """The variable that holds the readings."""
     axes: str | None = None
     """What each axis of the array counts, like "time,tx,rx"."""
+    max_bytes: int = 512 << 20
+    """The most that a file may hold, also once it is unpacked. The program sets this, not its user."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +94,8 @@ class TableOptions(ArrayOptions):
     """The length of a snapshot in seconds. None makes a snapshot of each sweep."""
     nodes: str | PathLike[str] | Sequence[Mapping[str, object]] | None = None
     """Each node's own settings: a file of them, or a list like a request's `nodes`."""
+    records: str | None = None
+    """A JMESPath expression that picks the links out of nested data."""
     sheet: str | None = None
     """The sheet of a workbook."""
     encoding: str | None = None

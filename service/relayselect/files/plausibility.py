@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relayselect.files.notes import Doubt
+from relayselect.files.notes import Doubt, advice
 from relayselect.model.arrays import Floats
 
 WEAK_DB = -30
@@ -41,11 +41,10 @@ def note_floor(levels_db: Floats, written: Floats, notes: list[str]) -> None:
     is_common = counts[0] >= max(_FLOOR_REPEATS, _FLOOR_SHARE * counts.sum())
     stands_out = gap_db >= _FLOOR_GAP_DB or counts[0] >= _FLOOR_EXCESS * counts[1]
     if (is_common and stands_out) or (abs(weakest) in _USUAL_MARKERS and gap_db >= _MARKER_GAP_DB):
-        floor = f"{weakest:.15g}"
         notes.append(
             Doubt(
-                f"Took the weakest value, {floor}, as a link in {counts[0]:,} of {counts.sum():,} readings. "
-                f"If it means no link, give --missing {floor}."
+                f"Took the weakest value, {weakest:.15g}, as a link in {counts[0]:,} of {counts.sum():,} readings. ",
+                advice("If it means no link, give {missing}.", missing=weakest),
             )
         )
 
@@ -54,10 +53,12 @@ def note_absurd_snr(strongest_gain_db: float, power_over_noise_db: float, notes:
     """Warns if the strongest link of a network has an SNR that only a wrong unit explains."""
     snr_db = strongest_gain_db + power_over_noise_db
     start = f"The strongest link has an SNR of {snr_db:.0f} dB"
-    cure = "If the values are path losses, give --unit loss-db."
+    cure = advice("If the values are path losses, give {unit:loss-db}.")
     if snr_db > _HIGHEST_SNR_DB:
-        notes.append(Doubt(f"{start}, which no radio reaches. {cure}"))
+        notes.append(Doubt(f"{start}, which no radio reaches. ", cure))
     elif strongest_gain_db > _HIGHEST_GAIN_DB and power_over_noise_db > _REAL_POWER_OVER_NOISE_DB:
-        notes.append(Doubt(f"{start}, and delivers more power than is sent. {cure}"))
+        notes.append(Doubt(f"{start}, and delivers more power than is sent. ", cure))
     elif -np.inf < snr_db < _LOWEST_SNR_DB:
-        notes.append(Doubt(f"{start}, which no radio can use. Check --unit, --tx-power-dbm and --noise-power-dbm."))
+        notes.append(
+            Doubt(f"{start}, which no radio can use. ", advice("Check {unit}, {tx_power_dbm} and {noise_power_dbm}."))
+        )

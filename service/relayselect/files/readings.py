@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.files.cells import name_in
 from relayselect.files.levels import read_levels
 from relayselect.files.link_columns import Columns, find_columns
-from relayselect.files.notes import Assumption
+from relayselect.files.notes import Assumption, Message, advice
 from relayselect.files.options import Combine, TableOptions, Unit
+from relayselect.files.refusals import refusal
 from relayselect.files.row_filters import direct_rows, failed_rows, link_rows, wanted_rows
 from relayselect.files.table import Codes, Mask, Table
 from relayselect.model.arrays import Floats, Ints
@@ -113,9 +113,9 @@ def _excluded(nodes: list[str], exclude: Sequence[str], notes: list[str]) -> fro
     for name in chosen:
         if name not in nodes:
             hint = suggestion(name, nodes, cutoff=0.0)
-            raise invalid("", f"--exclude: the table has no node {quoted(name)}.{hint}")
+            raise refusal(advice("{exclude}: the table has no node "), f"{quoted(name)}.{hint}")
     if chosen:
-        notes.append(f"Left out {', '.join(map(quoted, chosen))}, as --exclude asks.")
+        notes.append(Message(f"Left out {', '.join(map(quoted, chosen))}", advice(", as {exclude} asks.")))
     unknown = [name for name in nodes if _is_no_node(name) and name not in chosen]
     notes += [f"Left out {quoted(name)}, which stands for any node or an unknown one." for name in unknown]
     return frozenset(chosen + unknown)

@@ -14,7 +14,7 @@ class UnreadableError(InvalidInputError):
 
 
 def refusal(*parts: str | Option) -> UnreadableError:
-    """The error that says this, as in `refusal("Choose a sheet with ", Option("sheet"), ".")`."""
+    """The error that says this, as in `refusal(f"Found {titles}. ", advice("Choose with {sheet}."))`."""
     message = Message(*parts)
     error = UnreadableError(invalid("", str(message)).problem)
     error.message = message
@@ -27,4 +27,6 @@ def refusals_worded(wording: Wording) -> Iterator[None]:
     try:
         yield
     except UnreadableError as error:
-        raise invalid("", error.message.worded(wording)) from None
+        error.problem = invalid("", error.message.worded(wording)).problem
+        error.args = (error.problem,)
+        raise

@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.files.cells import is_blank, is_summary, name_in, number_in, truth_in
 from relayselect.files.columns import column_named, optional_column, title_of
 from relayselect.files.headings import Role
 from relayselect.files.link_columns import Columns
-from relayselect.files.notes import Assumption, Doubt
+from relayselect.files.notes import Assumption, Doubt, Message, advice
 from relayselect.files.options import TableOptions
+from relayselect.files.refusals import refusal
 from relayselect.files.table import Column, Mask, Table, note_skipped
 from relayselect.text import counted, quoted
 
@@ -43,9 +43,7 @@ def link_rows(table: Table, columns: Columns, notes: list[str]) -> Mask:
     is_open &= ~is_remark
     if is_open.any() and not _K7_HEADINGS.issubset(table.headings):
         row = is_open.argmax()
-        raise invalid(
-            "", f"{table.place(row)} has the reading {quoted(values.text(row))} but lacks a node. Fill it in."
-        )
+        raise refusal(f"{table.place(row)} has the reading {quoted(values.text(row))} but lacks a node. Fill it in.")
     note_skipped(table.lines[is_open].tolist(), "with an empty end, which in k7 sum up many links", notes)
     return ~(is_remark | is_open)
 
@@ -61,13 +59,15 @@ def wanted_rows(table: Table, columns: Columns, rows: Mask, options: TableOption
         condition = f"{title_of(table, column)} {'is' if is_equal else 'is not'} {' or '.join(map(quoted, values))}"
         if not (rows & meets).any():
             found = _listed(table.columns[column][rows].labels(str)[0])
-            raise invalid("", f"No row is left in which {condition}. Change --where: that column holds {found}.")
+            raise refusal(
+                f"No row is left in which {condition}. ", advice("Change {where}: that column holds "), f"{found}."
+            )
         notes.append(f"Kept the rows in which {condition}, and skipped {counted((rows & ~meets).sum(), 'other')}.")
         rows = rows & meets
     if columns.channel is not None:
         return _on_channel(table.columns[columns.channel], rows, options.channel, notes)
     if options.channel is not None:
-        raise invalid("", "The table has no channel column. Name it with --channel-column, or leave --channel out.")
+        raise refusal(advice("The table has no channel column. Name it with {channel_column}, or leave {channel} out."))
     return rows
 
 
@@ -77,7 +77,7 @@ def _conditions(table: Table, where: Sequence[str]) -> dict[tuple[int, bool], li
     for text in where:
         match = _CONDITION.fullmatch(text)
         if match is None or match["column"].endswith(("<", ">")):
-            raise invalid("", f"--where {quoted(text)} must be COLUMN=VALUE or COLUMN!=VALUE, like crc=1.")
+            raise refusal(advice("{where} "), f"{quoted(text)} must be COLUMN=VALUE or COLUMN!=VALUE, like crc=1.")
         column = column_named(table, match["column"].strip())
         conditions[column, match["operator"] != "!="].append(match["value"].strip())
     return conditions
@@ -107,10 +107,10 @@ def _on_channel(column: Column, rows: Mask, channel: str | None, notes: list[str
     present = list(dict.fromkeys(name for cell in cells for name in channels_in(cell)))
     if channel is None:
         if len(present) > 1:
-            notes.append(f"The readings are on {len(present)} channels; --channel picks one.")
+            notes.append(Message(f"The readings are on {len(present)} channels; ", advice("{channel} picks one.")))
         return rows
     if not _is_one_of(present, channel):
-        raise invalid("", f"The table has no channel {quoted(channel)}. Its channels are {_listed(present)}.")
+        raise refusal(f"The table has no channel {quoted(channel)}. Its channels are {_listed(present)}.")
     is_on_channel = column.holds(lambda cell: _is_one_of(channels_in(cell), channel))
     notes.append(f"Skipped {counted((rows & ~is_on_channel).sum(), 'reading')} on other channels.")
     return rows & is_on_channel
@@ -133,7 +133,9 @@ def direct_rows(table: Table, rows: Mask, options: TableOptions, notes: list[str
     if not is_relayed.any() or {away, start, limit} & _columns_in(table, options.where):
         return rows
     skipped = counted(is_relayed.sum(), "relayed packet")
-    notes.append(Assumption(f"Skipped {skipped}, whose level is not that of the sender's link; --where overrides."))
+    notes.append(
+        Assumption(f"Skipped {skipped}, whose level is not that of the sender's link; ", advice("{where} overrides."))
+    )
     return rows & ~is_relayed
 
 
@@ -153,10 +155,12 @@ def failed_rows(table: Table, columns: Columns, rows: Mask, options: TableOption
         if failures.any():
             claim = f"{title_of(table, index)} says that {what}"
             if failures.sum() == rows.sum():
-                notes.append(Doubt(f"{claim} in every row, so it was not used; --where picks rows by it."))
+                notes.append(Doubt(f"{claim} in every row, so it was not used; ", advice("{where} picks rows by it.")))
             else:
                 notes.append(
-                    Assumption(f"Skipped {counted(failures.sum(), 'reading')} where {claim}; --where overrides.")
+                    Assumption(
+                        f"Skipped {counted(failures.sum(), 'reading')} where {claim}; ", advice("{where} overrides.")
+                    )
                 )
                 failed |= failures
     return failed

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.files.cells import name_in
 from relayselect.files.columns import optional_column, title_of
 from relayselect.files.headings import Role, role_of
-from relayselect.files.notes import Assumption
+from relayselect.files.notes import Assumption, advice
 from relayselect.files.options import Combine, TableOptions
 from relayselect.files.readings import Readings, combined
+from relayselect.files.refusals import refusal
 from relayselect.files.row_filters import channels_in
 from relayselect.files.sweeps import Trace, find_rhythm, number_sweeps
 from relayselect.files.table import Codes, Mask
@@ -89,9 +89,7 @@ def _make_snapshots(readings: Readings, links: list[tuple[str, str]], options: T
     count = len(first_readings)
     most = min(MAX_SNAPSHOTS, MAX_READINGS // len(links))
     if count > most:
-        raise invalid(
-            "", f"The trace makes {count:,} snapshots; the limit is {most:,}. {_cure(periods, channels, most)}"
-        )
+        raise refusal(f"The trace makes {count:,} snapshots; the limit is {most:,}. ", _cure(periods, channels, most))
 
     node_of = {name: node for node, name in enumerate(readings.nodes)}
     link_tx = np.array([node_of[tx] for tx, _ in links])
@@ -133,7 +131,7 @@ def _periods(readings: Readings, channels: Codes, options: TableOptions) -> _Per
     table = readings.table
     time_column = _time_column(readings, options)
     if time_column is None and options.window_s is not None:
-        raise invalid("", "--window-s needs times. Name their column with --time-column, or leave it out.")
+        raise refusal(advice("{window_s} needs times. Name their column with {time_column}, or leave it out."))
     times_s = None if time_column is None else read_times(table, time_column, readings.rows)
     label_column = optional_column(table, Role.SNAPSHOT)
     if label_column is not None and options.window_s is None and options.time_column is None:
@@ -175,8 +173,8 @@ def _number_snapshots(periods: _Periods, channels: Codes) -> tuple[Ints, Ints]:
 def _cure(periods: _Periods, channels: Codes, most: int) -> str:
     windows = most // (int(channels.max()) + 1) - 1
     if periods.times_s is None or windows < 1:
-        return "Use part of it, with --channel, --where or an index in --axes."
-    return f"Give --window-s {np.ceil(np.ptp(periods.times_s) / windows):.0f} or more."
+        return advice("Use part of it, with {channel}, {where} or an index in {axes}.")
+    return advice("Give {window_s} or more.", window_s=np.ceil(np.ptp(periods.times_s) / windows))
 
 
 def _stated_levels(readings: Readings, link_keys: Ints, snapshot_of: Ints, how: Combine) -> Floats:

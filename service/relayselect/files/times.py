@@ -9,10 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.files.cells import number_in
 from relayselect.files.columns import optional_column
 from relayselect.files.headings import Role, words_in
+from relayselect.files.notes import advice
+from relayselect.files.refusals import refusal
 from relayselect.files.table import Column, Mask, Table
 from relayselect.model.arrays import Floats
 from relayselect.text import quoted
@@ -54,10 +55,9 @@ def read_times(table: Table, column: int, rows: Mask) -> Floats:
         times_s = _dated_times(cells)
     if not np.isfinite(times_s).all():
         row = np.isfinite(times_s).argmin()
-        raise invalid(
-            "",
-            f"{table.place(np.flatnonzero(rows)[row])}: cannot read the time {quoted(cells.text(row))}. "
-            "Write times like 2024-03-01 14:30:00 or as seconds, or name another column with --time-column.",
+        raise refusal(
+            f"{table.place(np.flatnonzero(rows)[row])}: cannot read the time {quoted(cells.text(row))}. ",
+            advice("Write times like 2024-03-01 14:30:00 or as seconds, or name another column with {time_column}."),
         )
     return times_s
 
@@ -94,7 +94,7 @@ def _dated_times(cells: Column) -> Floats:
     month_first = cells[is_local].parsed(partial(_local_seconds, day_first=False), np.float64)
     if np.isfinite(day_first + month_first).all() and np.ptp(day_first - month_first) > 1:
         example = cells[is_local].text((day_first != month_first).argmax())
-        raise invalid("", f"The date {quoted(example)} could start with the day or the month. Write it year first.")
+        raise refusal(f"The date {quoted(example)} could start with the day or the month. Write it year first.")
     times_s[is_local] = min(day_first, month_first, key=lambda times: int(np.isnan(times).sum()))
     return times_s
 

@@ -1,7 +1,7 @@
 """The kinds of links, pairs and nodes that Python has, as the fields of a request."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from os import PathLike
 from typing import Any
@@ -11,11 +11,13 @@ from pydantic import BaseModel
 
 from relayselect.errors import invalid
 from relayselect.files.measured_links import MeasuredLinks
+from relayselect.files.notes import Option
 from relayselect.files.options import TableOptions
+from relayselect.files.refusals import refusals_worded
 from relayselect.intake.fields import listed
 from relayselect.intake.readings import is_readings
+from relayselect.library.containers import as_list, is_frame, is_graph
 from relayselect.library.measured import Fields, measured_fields
-from relayselect.library.notes import errors_with_keywords
 from relayselect.schemas.arguments import as_document
 from relayselect.schemas.result import MakeLinks
 
@@ -26,7 +28,7 @@ _LINK_KEYS = ("tx", "rx", "gain_db")
 
 def is_table(value: object) -> bool:
     """Whether this can only be links, and not matrices."""
-    return isinstance(value, MeasuredLinks) or _is_frame(value) or _is_graph(value)
+    return isinstance(value, MeasuredLinks) or is_frame(value) or is_graph(value)
 
 
 def link_table_fields(arguments: Fields) -> tuple[Fields, MakeLinks]:
@@ -36,6 +38,8 @@ def link_table_fields(arguments: Fields) -> tuple[Fields, MakeLinks]:
     snapshots = fields.pop("snapshots", None)
     if not isinstance(snapshots, bool | np.bool_ | None):
         raise invalid("/snapshots", "Give True or False. For some of the snapshots, use links.during(slice(...)).")
+    if fields.get("gateways") is not None:
+        fields["gateways"] = [fields["gateways"]] if np.isscalar(fields["gateways"]) else as_list(fields["gateways"])
     if "pairs" in fields:
         fields["pairs"] = _pair_entries(fields["pairs"])
     if isinstance(fields.get("nodes"), str | PathLike):
@@ -48,11 +52,11 @@ def link_table_fields(arguments: Fields) -> tuple[Fields, MakeLinks]:
     if is_table(source):
         _refuse_reader_options(fields)
     if _needs_reader(source):
-        from relayselect.library.reading import read_links
+        from relayselect.library.reading import read_links  # the formats are slow to load
 
         source = read_links(source, symmetric=fields.get("symmetric"))
     if isinstance(source, MeasuredLinks):
-        with errors_with_keywords():
+        with refusals_worded(Option.as_keyword):
             return measured_fields(source, fields, None if snapshots is None else bool(snapshots))
 
     make_links = partial(_entries, as_list(source), _LINK_KEYS, "/links")
@@ -62,20 +66,12 @@ def link_table_fields(arguments: Fields) -> tuple[Fields, MakeLinks]:
     return fields | {"links": links}, make_links
 
 
-def _is_frame(value: object) -> bool:
-    return hasattr(value, "columns") and hasattr(value, "iloc")
-
-
-def _is_graph(value: object) -> bool:
-    return hasattr(value, "is_directed") and hasattr(value, "edges")
-
-
 def _needs_reader(source: object) -> bool:
     if isinstance(source, np.ndarray):
         return source.dtype.kind in "iufcV"
-    if isinstance(source, Mapping) and not _is_graph(source):
+    if isinstance(source, Mapping) and not is_graph(source):
         return any(isinstance(key, tuple) for key in source)
-    return _is_frame(source) or _is_graph(source)
+    return is_frame(source) or is_graph(source)
 
 
 def _refuse_reader_options(fields: Fields) -> None:
@@ -91,15 +87,6 @@ def _refuse_reader_options(fields: Fields) -> None:
 def _has_readings(links: Any) -> bool:
     entries = listed(as_document(links), "/links", "links")
     return any(is_readings(entry.get(key)) for entry in entries for key in ("gain", "gain_db"))
-
-
-def as_list(value: Any) -> Any:
-    """A list from any collection, and from a data frame a dict per row. Anything else is left for `intake`."""
-    if _is_frame(value):
-        return value.astype(object).where(value.notna(), None).to_dict("records")
-    if isinstance(value, np.ndarray):
-        return value.tolist()
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, list | str | Mapping) else value
 
 
 def _pair_entries(pairs: Any) -> Any:

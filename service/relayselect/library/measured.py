@@ -71,6 +71,8 @@ def _with_names_as_read(fields: Fields) -> Fields:
     spelt = dict(fields)
     if isinstance(fields.get("pairs"), list):
         spelt["pairs"] = [{key: _as_read(name) for key, name in dict(pair).items()} for pair in fields["pairs"]]
+    if isinstance(fields.get("gateways"), list):
+        spelt["gateways"] = list(map(_as_read, fields["gateways"]))
     for field in _NAME_LISTS:
         rows = fields.get(field)
         if isinstance(rows, list | tuple):

@@ -2,47 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 from os import PathLike
 from typing import Any
 
 from relayselect.errors import invalid
-from relayselect.files import measured_links
 from relayselect.files.links import read_with_options, table_options
-from relayselect.files.snapshots import Snapshots
+from relayselect.files.measured_links import MeasuredLinks
+from relayselect.files.notes import Option, worded
+from relayselect.files.refusals import refusals_worded
 from relayselect.intake.fields import kind_of
-from relayselect.library.links import as_list
-from relayselect.library.notes import errors_with_keywords, warn_of_assumptions, with_keywords
+from relayselect.library.containers import as_list
+from relayselect.library.notes import warn_of_assumptions
 
-
-class MeasuredLinks(measured_links.MeasuredLinks):
-    """Measured links between named nodes. Pass them as `links` to `route`, `schedule`, `evaluate` or `admit`.
-
-    `levels_db` maps (tx, rx) to the link's level, `nodes` lists the names, and `notes` says what was read, skipped
-    and assumed. A trace also has `snapshots()`, and `during` gives the links in some of those.
-    """
-
-    def snapshots(self) -> Snapshots:
-        """The links at each moment: `levels_db` shaped (links, snapshots), `times_s` and `channels`."""
-        with errors_with_keywords():
-            return super().snapshots()
-
-    def during(self, part: int | slice) -> "MeasuredLinks":
-        """The links as they were in one snapshot, or a shorter trace with a slice of the snapshots."""
-        numbers = range(len(self.snapshots()))
-        if isinstance(part, slice) and numbers[part]:
-            return MeasuredLinks(**vars(super().during(part)))
-        if isinstance(part, Integral) and -len(numbers) <= part < len(numbers):
-            number = numbers[part]
-            return replace(self.during(slice(number, number + 1)), _trace=None)
-        raise invalid("", f"The snapshots are 0 to {len(numbers) - 1}. Give one of them, or a slice that holds some.")
-
-    def __str__(self) -> str:
-        return "\n".join([repr(self), *self.notes])
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        """What IPython and notebooks show."""
-        printer.text(str(self))
+__all__ = ["MeasuredLinks", "read_links"]
 
 
 def read_links(
@@ -66,6 +39,7 @@ def read_links(
     transpose: bool = False,
     variable: str | None = None,
     axes: str | Sequence[str | int] | None = None,
+    records: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> MeasuredLinks:
@@ -94,6 +68,7 @@ def read_links(
         transpose: Whether to swap the transmitter and the receiver of every link.
         variable: The variable of a NumPy or MATLAB file that holds the readings.
         axes: What each axis of an array counts, like "time,tx,rx".
+        records: A JMESPath expression that picks the links out of nested data, like "result.links".
         sheet: The sheet of a workbook.
         encoding: The code page of a text file that is not Unicode.
     """
@@ -104,8 +79,8 @@ def read_links(
     options["nodes"] = as_list(nodes)
     notes: list[str] = []
     try:
-        with errors_with_keywords():
+        with refusals_worded(Option.as_keyword):
             links = read_with_options(source, table_options(**options), notes)
     finally:  # an assumption may be what explains an error
         warn_of_assumptions(notes)
-    return MeasuredLinks(**vars(links) | {"notes": list(map(with_keywords, notes))})
+    return replace(links, notes=[worded(note, Option.as_keyword) for note in notes], _wording=Option.as_keyword)
