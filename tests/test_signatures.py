@@ -11,8 +11,9 @@ import pytest
 import relayselect
 from networks import SMALL
 from relayselect import AsyncClient, Client, InvalidInputError, local
+from relayselect.files import notes
 from relayselect.files.options import TableOptions
-from relayselect.library import notes, reading
+from relayselect.library import reading
 from relayselect.library.call import Call
 from relayselect.library.docstrings import entries_of
 from relayselect.schemas.requests import EvaluateRequest, RouteEvaluateRequest, RouteRequest, SelectRequest
