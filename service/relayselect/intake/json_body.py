@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pydantic_core import from_json
+from jiter import from_json
 
 from relayselect.errors import all_invalid, failure
 from relayselect.intake.body_limits import SMALL_BODY_BYTES, check_counts
@@ -16,7 +16,6 @@ from relayselect.schemas.problem import Fault
 _LONGEST_QUICK_PARSE = 2 << 20
 """Characters. The quick parser holds the GIL throughout: for about 10 ms at this length, while all requests wait."""
 
-_END_OF_KEY = re.compile(r'"\s*:')
 _ROW = re.compile(r'\[[^\[\]{}"]{32,1000000}+\]')
 """A list that holds no list, object or string, and is long enough to be worth parsing apart."""
 _ROW_KEY = "\0"
@@ -57,20 +56,15 @@ def _refuse_if_too_many(text: str, max_values: int) -> None:
     check_counts(values, containers, max_values, "about")
 
 
-def _parse_quickly(text: str) -> dict[str, Any] | None:
-    """The object, or None if it takes `_parse_carefully` to read it or to say what is wrong.
+def _parse_quickly(text: str) -> Any:
+    """The value, or None if it takes `_parse_carefully` to read it or to say what is wrong.
 
-    pydantic's parser is six times quicker than the standard library's, but silent about a repeated key.
-    No key was repeated if the result has as many as the text.
+    jiter is several times quicker than the standard library, but its errors give no pointer and no cure.
     """
     try:
-        document = from_json(text)
+        return from_json(text.encode(), catch_duplicate_keys=True)
     except ValueError:
         return None
-    if not isinstance(document, dict):
-        return None
-    has_every_key = len(document) == text.count(":") or _count_keys(document) == len(_END_OF_KEY.findall(text))
-    return document if has_every_key else None
 
 
 def _parse_row_by_row(text: str) -> Any:
@@ -82,7 +76,7 @@ def _parse_row_by_row(text: str) -> Any:
     rows: list[Any] = []
 
     def set_aside(row: re.Match[str]) -> str:
-        rows.append(from_json(row[0]))
+        rows.append(from_json(row[0].encode()))
         return f"{{{_ROW_KEY_IN_JSON}:{len(rows) - 1}}}"
 
     if _ROW_KEY_IN_JSON in text:
@@ -91,15 +85,6 @@ def _parse_row_by_row(text: str) -> Any:
         return _parse_carefully(_ROW.sub(set_aside, text), rows)
     except ValueError:
         return None
-
-
-def _count_keys(value: Any) -> int:
-    """The keys at every depth. Lists that start with no object are passed over, so it may count too few."""
-    if type(value) is dict:
-        return len(value) + sum(_count_keys(item) for item in value.values() if type(item) in (dict, list))
-    if type(value) is list and value and type(value[0]) is dict:
-        return sum(map(_count_keys, value))
-    return 0
 
 
 def _parse_carefully(text: str, rows: Sequence[Any] = ()) -> Any:
