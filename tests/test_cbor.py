@@ -183,6 +183,10 @@ BROKEN = {  # words of the error: body
     "7 bytes are not a whole number of float64": as_gains(CBORTag(86, bytes(7))),
     "needs a typed-array tag": as_gains([bytes(8)]),
     "Tag 87 is not supported": as_gains(CBORTag(87, bytes(16))),
+    # These two are what cbor-x writes for {gains: 1} with `new Encoder()`, and for the same as a Map.
+    "Tag 57343 is not supported. It marks a record": bytes.fromhex("d9dfff8319e00081656761696e7301"),
+    "Tag 259 is not supported. It marks a JavaScript Map": bytes.fromhex("d90103a1656761696e7301"),
+    "Tag 28 is not supported": cbor2.dumps({"gains": 1}, value_sharing=True),
     "nested too deeply": as_gains(b"\x81" * 100_000),
     "More bytes follow": as_gains(1) * 2,
     "key must be text": cbor2.dumps({1: 2}),
@@ -194,6 +198,13 @@ BROKEN = {  # words of the error: body
 @pytest.mark.parametrize("words", BROKEN)
 def test_a_broken_body_gets_the_cause(words):
     assert words in refusal(BROKEN[words]).detail
+
+
+@pytest.mark.parametrize("body", [typed([1, 2]), CBORTag(40, [[1, 2], typed([1, 2])]), CBORTag(41, [1, 2])])
+def test_an_array_in_place_of_a_request_is_refused_on_every_route(body):
+    for endpoint in ENDPOINTS:
+        with pytest.raises(InvalidInputError, match="object"):
+            endpoint.prepare(parse_document(cbor2.dumps(body)), Budget())
 
 
 @pytest.mark.parametrize("head", ["5b", "7b", "9b", "bb", "d856 5b", "d828 82 81 1b"])

@@ -22,6 +22,12 @@ from relayselect.schemas.typed_arrays import COLUMN_MAJOR, ELEMENT_TYPES, HOMOGE
 
 _SELF_DESCRIBED = b"\xd9\xd9\xf7"
 """A tag with which a file may start, to say that it is CBOR."""
+_TAG_STARTS = (b"\xd8", b"\xd9")
+"""The first bytes of the tags from 24 to 65,535, among which are those that encoders put around a map."""
+_CURE_FOR_TAG = {
+    259: "It marks a JavaScript Map: send a plain object, as Object.fromEntries makes.",
+    **dict.fromkeys((105, 57342, 57343), "It marks a record of cbor-x: use new Encoder({useRecords: false})."),
+}
 _BREAK = 0xFF
 """The byte that ends an item of indefinite length."""
 _INDEFINITE = 31
@@ -34,8 +40,8 @@ _ENDS_EARLY = "It ends early: was it cut off, or is a length wrong?"
 
 
 def is_cbor(body: bytes) -> bool:
-    """Whether the body starts as a CBOR map does. No JSON starts so, in any encoding."""
-    return bool(body) and (body[0] >> 5 == Major.MAP or body.startswith(_SELF_DESCRIBED))
+    """Whether the body starts as a CBOR map does, with or without a tag. No JSON starts so, in any encoding."""
+    return bool(body) and (body[0] >> 5 == Major.MAP or body.startswith(_TAG_STARTS))
 
 
 def parse_cbor(body: bytes, max_values: int) -> Any:
@@ -200,7 +206,8 @@ class _Parser:
         if tag in (ROW_MAJOR, COLUMN_MAJOR):
             return self._multidimensional_array("C" if tag == ROW_MAJOR else "F")
         if tag != HOMOGENEOUS:
-            raise self._broken(f"Tag {tag} is not supported. Send plain values, or RFC 8746 arrays of up to 64 bits.")
+            cure = _CURE_FOR_TAG.get(tag, "Send plain values, or RFC 8746 arrays of up to 64 bits.")
+            raise self._broken(f"Tag {tag} is not supported. {cure}")
         major, length = self._head()
         if major != Major.ARRAY:
             raise self._broken(f"Tag {tag} must hold an array.")
