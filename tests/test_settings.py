@@ -13,10 +13,13 @@ V1 = (
     "33 20 0:29 {root} {{top}}/unified ro - cgroup2 cgroup2 rw\n"
 )
 V1_GROUPS = "5:cpuset:/\n4:memory:/docker/1f\n3:cpu,cpuacct:/docker/1f\n0::/docker/1f\n"
+V1_NO_LIMIT = 2**63 - 4096
 
 
-def version_1(folder, quota, limit):
+def version_1(folder, quota, limit, inherited=V1_NO_LIMIT):
+    statistics = f"rss 4096\nhierarchical_memory_limit {min(limit, inherited)}\nhierarchical_memsw_limit 8192"
     return {
+        f"memory/{folder}memory.stat": statistics,
         f"cpu,cpuacct/{folder}cpu.cfs_quota_us": quota,
         f"cpu,cpuacct/{folder}cpu.cfs_period_us": 50_000,
         f"memory/{folder}memory.limit_in_bytes": limit,
@@ -35,7 +38,14 @@ SYSTEMS = {  # name: mountinfo, cgroup, files, cores, bytes
     ),
     "v1 container": (V1.format(root="/docker/1f"), V1_GROUPS, version_1("", 100_000, GIB), 2, GIB),
     "v1 seen from the host": (V1.format(root="/"), V1_GROUPS, version_1("docker/1f/", 25_000, GIB), 0.5, GIB),
-    "v1 without limits": (V1.format(root="/"), V1_GROUPS, version_1("", -1, 2**63 - 4096), None, None),
+    "v1 without limits": (V1.format(root="/"), V1_GROUPS, version_1("", -1, V1_NO_LIMIT), None, None),
+    "v1 with a limit on a hidden ancestor": (
+        V1.format(root="/docker/1f"),
+        V1_GROUPS,
+        version_1("", -1, V1_NO_LIMIT, inherited=GIB),
+        None,
+        GIB,
+    ),
     "v1 with another group mounted": (V1.format(root="/other"), V1_GROUPS, version_1("", 1000, GIB), None, None),
 }
 

@@ -33,13 +33,17 @@ def cpu_quota(process: Path = _THIS_PROCESS) -> float | None:
 
 def memory_limit(process: Path = _THIS_PROCESS) -> int | None:
     """The bytes past which the kernel would kill the process, or None if there is no limit."""
-    limits = [
-        int(word)
-        for group in _groups("memory", process)
-        for word in _words(group / "memory.max") or _words(group / "memory.limit_in_bytes")
-        if word.isdecimal() and int(word) < _NO_MEMORY_LIMIT
-    ]
-    return min(limits, default=None)
+    words = [word for group in _groups("memory", process) for word in _memory_limits(group)]
+    return min((int(word) for word in words if word.isdecimal() and int(word) < _NO_MEMORY_LIMIT), default=None)
+
+
+def _memory_limits(group: Path) -> Iterator[str]:
+    """A group's own limit and, in version 1, the least of its ancestors', which a container may not see."""
+    yield from _words(group / "memory.max") or _words(group / "memory.limit_in_bytes")
+    for line in _text(group / "memory.stat").splitlines():
+        name, _, value = line.partition(" ")
+        if name == "hierarchical_memory_limit":
+            yield value
 
 
 def _groups(controller: str, process: Path) -> Iterator[Path]:
