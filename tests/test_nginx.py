@@ -1,17 +1,20 @@
 """deploy/nginx.conf under a real nginx."""
 
+import json
 import shutil
+import socket
 import ssl
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from http.client import HTTPResponse
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 import networks
-from servers import behind_nginx, needs_nginx, serving, wait_until
+from servers import PATIENCE_S, behind_nginx, needs_nginx, serving, wait_until
 
 pytestmark = needs_nginx
 
@@ -34,7 +37,32 @@ def test_what_nginx_refuses_is_a_problem_document(tmp_path, server):
     with behind_nginx(tmp_path, server.port, server.port) as http:
         assert http.post("/v1/select", content=b" " * (33 << 20)).json()["status"] == 413
         assert http.get("/healthz", headers={"x": "a" * 20_000}).json()["status"] == 431
+        assert "Not JSON" in http.post("/v1/select", content=b"{").json()["detail"]  # a replica's own 400 passes
         assert http.post("/v1/select", json={}).json()["errors"][0]["pointer"] == "/gains"
+
+
+@pytest.mark.parametrize(
+    ("head", "status"),
+    [
+        ("GET /%zz HTTP/1.1\r\nHost: a", 400),
+        ("GET /../a.html HTTP/1.1\r\nHost: a", 400),
+        ("GET /healthz HTTP/1.1", 400),
+        ("POST /v1/select HTTP/1.1\r\nHost: a\r\nContent-Length: many", 400),
+        (f"GET /{'a' * 17_000} HTTP/1.1\r\nHost: a", 414),
+    ],
+    ids=["bad escape", "above the root", "no host", "bad length", "long path"],
+)
+def test_what_nginx_cannot_read_gets_a_problem_document(tmp_path, head, status):
+    with (
+        replica(is_full=False) as unasked,
+        behind_nginx(tmp_path, unasked.server_port, unasked.server_port) as http,
+        socket.create_connection(("127.0.0.1", http.base_url.port), timeout=PATIENCE_S) as connection,
+    ):
+        connection.sendall(f"{head}\r\n\r\n".encode())
+        response = HTTPResponse(connection)
+        response.begin()
+        assert (response.status, response.headers["content-type"]) == (status, "application/problem+json")
+        assert json.load(response)["status"] == status
 
 
 class Replica(BaseHTTPRequestHandler):
