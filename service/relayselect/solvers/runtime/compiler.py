@@ -15,30 +15,21 @@ A kernel names its callees directly, as `double`, never through their module.
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
 from functools import cached_property, update_wrapper
+from types import CodeType
 from typing import Any, TypeVar, cast
+
+from relayselect.solvers.runtime.jit.options import KernelOptions
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _is_interpreted = ContextVar("is_interpreted", default=False)
 
 
-@dataclass(frozen=True)
-class Options:
-    """How one function is compiled. The decorators below explain the combinations in use."""
-
-    is_entry: bool = False
-    releases_gil: bool = False
-    allocates: bool = True
-    is_inlined: bool = False
-    is_pasted: bool = False
-
-
 class Kernel:
     """A function that is compiled when first needed."""
 
-    def __init__(self, function: Callable[..., Any], options: Options) -> None:
+    def __init__(self, function: Callable[..., Any], options: KernelOptions) -> None:
         update_wrapper(self, function)
         self.function = function
         self.options = options
@@ -53,7 +44,13 @@ class Kernel:
         """numba's object for this function."""
         from relayselect.solvers.runtime.jit.dispatchers import new_dispatcher
 
-        return new_dispatcher(self)
+        named = {name: self.function.__globals__.get(name) for name in _names_in(self.function.__code__)}
+        callees = {
+            name: callee.dispatcher
+            for name, callee in named.items()
+            if isinstance(callee, Kernel) and callee is not self
+        }
+        return new_dispatcher(self.function, self.options, callees)
 
 
 @contextmanager
@@ -68,17 +65,17 @@ def interpreted() -> Iterator[None]:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    return _kernel(function, Options(is_entry=True, releases_gil=True))
+    return _kernel(function, KernelOptions(is_entry=True, releases_gil=True))
 
 
 def brief_entry(function: Function) -> Function:
     """Compile an `entry` that keeps the GIL, as it takes less time than getting the GIL back would."""
-    return _kernel(function, Options(is_entry=True))
+    return _kernel(function, KernelOptions(is_entry=True))
 
 
 def allocating(function: Function) -> Function:
     """Compile a function that only compiled code calls, and that may create arrays."""
-    return _kernel(function, Options())
+    return _kernel(function, KernelOptions())
 
 
 def kernel(function: Function) -> Function:
@@ -86,12 +83,12 @@ def kernel(function: Function) -> Function:
 
     It skips reference counting, which would cost two atomic operations per array per call.
     """
-    return _kernel(function, Options(allocates=False))
+    return _kernel(function, KernelOptions(allocates=False))
 
 
 def inline(function: Function) -> Function:
     """Compile a `kernel` into its callers, because passing its arrays would cost as much as running it."""
-    return _kernel(function, Options(allocates=False, is_inlined=True))
+    return _kernel(function, KernelOptions(allocates=False, is_inlined=True))
 
 
 def pasted(function: Function) -> Function:
@@ -99,8 +96,14 @@ def pasted(function: Function) -> Function:
 
     Use it for a function that returns part of an array, which a `kernel` may not do.
     """
-    return _kernel(function, Options(is_pasted=True))
+    return _kernel(function, KernelOptions(is_pasted=True))
 
 
-def _kernel(function: Function, options: Options) -> Function:
+def _kernel(function: Function, options: KernelOptions) -> Function:
     return cast(Function, Kernel(function, options))
+
+
+def _names_in(code: CodeType) -> set[str]:
+    """The global names that code refers to, those in its comprehensions included."""
+    inner = [_names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
+    return set(code.co_names).union(*inner)
