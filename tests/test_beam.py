@@ -4,7 +4,7 @@ import pytest
 
 from relayselect.model.deadline import Deadline
 from relayselect.solvers.common.task import Task
-from relayselect.solvers.routing.beam import promising_routes
+from relayselect.solvers.routing.depth_first.beam import promising_routes
 from route_oracle import large_mesh, random_mesh
 from test_depth_first import problem_of
 

@@ -12,12 +12,12 @@ from relayselect.model.deadline import Deadline
 from relayselect.schemas.arguments import as_document
 from relayselect.schemas.requests import RouteRequest
 from relayselect.solvers.common.task import Task
+from relayselect.solvers.routing.by_layers.layerings import Layerings
 from relayselect.solvers.routing.depth_first.bisection import Bisection
 from relayselect.solvers.routing.depth_first.nogoods import new_nogoods
 from relayselect.solvers.routing.depth_first.objectives import Availability, Margin
 from relayselect.solvers.routing.depth_first.prober import Prober
 from relayselect.solvers.routing.depth_first.workspace import Probe, Target, Workspace
-from relayselect.solvers.routing.layerings import Layerings
 from route_oracle import Mesh, large_mesh, random_mesh
 
 NEVER = Deadline(1e9)
@@ -71,7 +71,8 @@ def test_the_best_margin_equals_brute_force(seed):
     mesh, max_hops = random_mesh(seed)
     mesh = mesh._replace(snr=mesh.snr + 1e-3, thresholds=mesh.thresholds * (1, 8)[seed % 2])
     search = start(Margin(problem_of(mesh, max_hops=max_hops)))
-    assert search.advance(Task(NEVER, MEMORY, work_budget=PLENTY))
+    search.advance(Task(NEVER, MEMORY, work_budget=PLENTY))
+    assert search.is_finished
     assert (search.score, search.num_hops) == approx(mesh.best_margin(range(1, max_hops + 1)))
 
 
@@ -83,10 +84,10 @@ def test_the_bound_holds_however_little_work_is_allowed(seed):
     objective = Availability(problem_of(mesh, num_hops=3), tolerated_outages=0)
     search = start(objective)
     for work_budget in (1, 300, 1000, 3000, PLENTY):
-        is_proved = search.advance(Task(NEVER, MEMORY, work_budget=work_budget))
+        search.advance(Task(NEVER, MEMORY, work_budget=work_budget))
         assert objective.outages(search.unreachable - 1) <= fewest <= objective.outages(search.score)
-        assert not is_proved or objective.outages(search.score) == fewest
-    assert is_proved
+        assert not search.is_finished or objective.outages(search.score) == fewest
+    assert search.is_finished
 
 
 def test_routes_too_long_for_the_memory_are_not_refuted():

@@ -10,7 +10,7 @@ import networks
 import oracle
 from relayselect import InvalidInputError, admit, route
 from relayselect.solvers import admission
-from relayselect.solvers.routing import layerings, reach
+from relayselect.solvers.routing.by_layers import layerings, reach
 
 NO_TIME = {"time_limit_ms": 1e-6}
 WIDE = [f"wide {number}" for number in range(300)]

@@ -9,6 +9,7 @@ from relayselect.intake.matrices import read_network
 from relayselect.intake.objectives import refuse_objectives
 from relayselect.intake.routing import read_routing_problem
 from relayselect.operations.job import Job, solving_job
+from relayselect.operations.refusals import worded_refusals
 from relayselect.operations.report import selection_fields
 from relayselect.operations.route import routing_features
 from relayselect.operations.route_report import routing_of
@@ -32,6 +33,7 @@ def _over_matrices(request: SelectRequest, budget: Budget) -> Job[Admission]:
     network = read_network(request, request.power_control)
     algorithm = request.algorithm
 
+    @worded_refusals()
     def answer(task: Task) -> Admission:
         began = time.perf_counter()
         pairs, outcome, status = admit_pairs(network, algorithm, task)
@@ -52,6 +54,7 @@ def _over_links(request: RouteRequest, budget: Budget) -> Job[RouteAdmission]:
             "or use /v1/schedule, which serves every pair that it can.",
         )
 
+    @worded_refusals()
     def answer(task: Task) -> RouteAdmission:
         began = time.perf_counter()
         pairs, plan, status = admit_routes(problem, algorithm, task)

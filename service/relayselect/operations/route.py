@@ -9,18 +9,19 @@ from relayselect.intake.routes import read_current_routes
 from relayselect.intake.routing import read_routing_problem
 from relayselect.model.terms import Algorithm
 from relayselect.operations.job import Job, solving_job
+from relayselect.operations.refusals import no_routes_faults, worded_refusals
 from relayselect.operations.route_report import routing_of, snapshot_routing_of
 from relayselect.schemas.problem import Fault
 from relayselect.schemas.requests import RouteRequest
 from relayselect.schemas.responses import Routing
 from relayselect.settings import Budget
+from relayselect.solvers.common.refusals import NoRoutesError
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.features import STEADY, Feature, features_for
 from relayselect.solvers.layered.objectives.steady import count_changes
 from relayselect.solvers.routing.planner import may_search_depth_first, plan_routes
 from relayselect.solvers.routing.problem import RoutingProblem
 from relayselect.solvers.routing.refinement import leximin_routes, steady_routes
-from relayselect.solvers.routing.refusals import NoRoutesError
 from relayselect.solvers.routing.snapshots.planner import plan_on_snapshots
 
 _DEPTH_FIRST: tuple[Feature, ...] = ("snapshots",)
@@ -33,13 +34,17 @@ def prepare_route(document: Any, budget: Budget) -> Job[Routing]:
     if request.current_routes is not None:
         return _steady_job(request, problem, budget)
 
+    @worded_refusals()
     def answer(task: Task) -> Routing:
         began = time.perf_counter()
-        if problem.table.has_snapshots:
-            return snapshot_routing_of(problem, plan_on_snapshots(problem, request.max_outage, task), began)
-        if request.objective == "leximin":
-            return routing_of(problem, leximin_routes(problem, task), "optimal", began)
-        return routing_of(problem, plan_routes(problem, request.algorithm, task), request.algorithm, began)
+        try:
+            if problem.table.has_snapshots:
+                return snapshot_routing_of(problem, plan_on_snapshots(problem, request.max_outage, task), began)
+            if request.objective == "leximin":
+                return routing_of(problem, leximin_routes(problem, task), "optimal", began)
+            return routing_of(problem, plan_routes(problem, request.algorithm, task), request.algorithm, began)
+        except NoRoutesError as refusal:
+            raise all_invalid(no_routes_faults(problem, refusal.unreachable)) from None
 
     return solving_job(request, budget, answer, routing_features(problem, request.algorithm))
 
@@ -47,15 +52,17 @@ def prepare_route(document: Any, budget: Budget) -> Job[Routing]:
 def _steady_job(request: RouteRequest, free_problem: RoutingProblem, budget: Budget) -> Job[Routing]:
     current, problem = read_current_routes(request, free_problem)
 
+    @worded_refusals()
     def answer(task: Task) -> Routing:
         began = time.perf_counter()
         try:
             plan = steady_routes(problem, current, request.keep_within_db, task)
-        except NoRoutesError as error:
-            if free_problem.has_fixed_length:
-                raise
-            cure = "current_routes fixes the number of hops. Leave it out to get routes of another length."
-            raise all_invalid([*(error.problem.errors or ()), Fault(pointer="/current_routes", detail=cure)]) from None
+        except NoRoutesError as refusal:
+            faults = no_routes_faults(problem, refusal.unreachable)
+            if not free_problem.has_fixed_length:
+                cure = "current_routes fixes the number of hops. Leave it out to get routes of another length."
+                faults.append(Fault(pointer="/current_routes", detail=cure))
+            raise all_invalid(faults) from None
         return routing_of(problem, plan, "optimal", began, count_changes(plan.routes, current))
 
     features = tuple(dict.fromkeys(STEADY + routing_features(problem, "optimal")))

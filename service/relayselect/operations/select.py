@@ -10,6 +10,7 @@ from relayselect.intake.objectives import check_objective
 from relayselect.model.arrays import Ints
 from relayselect.model.network import Network
 from relayselect.operations.job import Job, solving_job
+from relayselect.operations.refusals import worded_refusals
 from relayselect.operations.report import selection_fields
 from relayselect.schemas.requests import SelectRequest
 from relayselect.schemas.responses import Selection
@@ -35,6 +36,7 @@ def prepare_select(document: Any, budget: Budget) -> Job[Selection]:
 def _max_min_job(request: SelectRequest, network: Network, budget: Budget) -> Job[Selection]:
     algorithm = request.algorithm
 
+    @worded_refusals()
     def answer(task: Task) -> Selection:
         began = time.perf_counter()
         return Selection(**selection_fields(network, solve(network, algorithm, task), algorithm, began))

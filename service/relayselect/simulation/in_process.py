@@ -8,6 +8,7 @@ from relayselect.model.arrays import Floats
 from relayselect.model.deadline import Deadline
 from relayselect.model.network import Network, flat_network
 from relayselect.model.units import from_db
+from relayselect.operations.refusals import worded_refusals
 from relayselect.settings import Budget
 from relayselect.simulation.rules import Rule
 from relayselect.simulation.sweep import Block, Method, Slot, Sweep
@@ -21,6 +22,7 @@ from relayselect.solvers.layered.objectives.steady import steady
 from relayselect.solvers.loading import load
 
 
+@worded_refusals()
 def run_block(block: Block) -> list[Tally]:
     """Run every method on the same draws, and return one tally for each."""
     load_kernels(block.sweep)

@@ -12,13 +12,13 @@ from typing import Generic, NamedTuple, TypeVar
 from relayselect.model.deadline import Deadline
 from relayselect.model.network import Network
 from relayselect.model.terms import Algorithm, Status
+from relayselect.solvers.common.refusals import NoRoutesError
 from relayselect.solvers.common.task import Task, rounds
 from relayselect.solvers.common.tolerances import STRICTLY_BETTER
 from relayselect.solvers.layered.dispatch import BASELINES, Outcome, solve
 from relayselect.solvers.layered.measure import best_margin
 from relayselect.solvers.routing.planner import Plan, plan_routes
 from relayselect.solvers.routing.problem import RoutingProblem
-from relayselect.solvers.routing.refusals import NoRoutesError
 
 Subset = tuple[int, ...]
 """Ascending indices of pairs."""

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Callable
-from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.model.arrays import Ints
 from relayselect.model.deadline import Deadline
 from relayselect.model.network import Network
 from relayselect.model.terms import Algorithm, Status
+from relayselect.solvers.common.refusals import NoPowerControlError, TooCostlyError
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.layered import exhaustive, measure, trellis
 from relayselect.solvers.layered.baselines.drs import drs
@@ -44,7 +43,7 @@ class Outcome(NamedTuple):
 
 
 def solve(network: Network, algorithm: Algorithm, task: Task, start: Ints | None = None) -> Outcome:
-    """Choose relays with one algorithm. It is an input error if the algorithm cannot take this network.
+    """Choose relays with one algorithm. Raises a `RefusalError` if the algorithm cannot take this network.
 
     `start` is an (L + 1, N) assignment that `optimal` may go on from, as a warm start.
     """
@@ -53,9 +52,7 @@ def solve(network: Network, algorithm: Algorithm, task: Task, start: Ints | None
     if algorithm == "optimal":
         return _at_full_power(network, task, start)
     if network.power_control and algorithm != "exhaustive":
-        raise invalid(
-            "/algorithm", f'{algorithm} cannot do power control. Use "optimal", or set power_control to false.'
-        )
+        raise NoPowerControlError(algorithm)
     if algorithm in BASELINES:
         return Outcome(BASELINES[algorithm](network), None, "heuristic")
     if algorithm == "trellis":
@@ -115,13 +112,6 @@ def _outcome_of_enumeration(network: Network, assignment: Ints, is_finished: boo
 
 
 def _refuse_if_too_large(algorithm: str, nanoseconds: int, memory: int, task: Task) -> None:
-    """Raise an input error if an algorithm's estimated time or bytes exceed what the task allows."""
-    if nanoseconds > task.deadline.limit_ms * 1e6:
-        need = f"about {Decimal(nanoseconds) / 10**6:.2g} ms; the time limit is {task.deadline.limit_ms:g} ms"
-    elif memory > task.memory:
-        need = f"about {memory >> 20} MiB; the memory budget is {task.memory >> 20} MiB"
-    else:
-        return
-    raise invalid(
-        "/algorithm", f'This network is too large for {algorithm}, which needs {need}. Use "optimal": it is exact too.'
-    )
+    """Refuse if an algorithm's estimated time or bytes exceed what the task allows."""
+    if nanoseconds > task.deadline.limit_ms * 1e6 or memory > task.memory:
+        raise TooCostlyError(algorithm, nanoseconds, memory, task)

@@ -1,12 +1,13 @@
 """Leximin and the fewest changes for routes. Each starts from the max-min routes, and refines them.
 
-`solvers/objectives` solves both on a layered network. A depth-first branch and bound over the
+`layered/objectives` solves both on a layered network. A depth-first branch and bound over the
 `LayeredRelaxation` adds the rule that no node relays twice.
 """
 
 from abc import ABC, abstractmethod
 
 from relayselect.model.arrays import Ints
+from relayselect.solvers.common.refusals import NoRoutesError
 from relayselect.solvers.common.task import Task, rounds
 from relayselect.solvers.common.tolerances import FLOOR_SLACK
 from relayselect.solvers.layered.dispatch import solve
@@ -14,11 +15,10 @@ from relayselect.solvers.layered.measure import best_margin
 from relayselect.solvers.layered.objectives.fewest_changes import fewest_changes
 from relayselect.solvers.layered.objectives.leximin import is_fairer, leximin, pair_margins
 from relayselect.solvers.layered.objectives.steady import count_changes, good_enough, worth_a_change
-from relayselect.solvers.routing.layerings import Layerings, excess_of
+from relayselect.solvers.routing.by_layers.layerings import Layerings, are_too_large
+from relayselect.solvers.routing.by_layers.relaxation import Domains, LayeredRelaxation
 from relayselect.solvers.routing.planner import Plan, plan_routes
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
-from relayselect.solvers.routing.refusals import NoRoutesError
-from relayselect.solvers.routing.relaxation import Domains, LayeredRelaxation
 
 
 def leximin_routes(problem: RoutingProblem, task: Task) -> Plan:
@@ -90,7 +90,7 @@ class _Refinement(ABC):
             if self._task.deadline.passed():
                 break
             layers = layerings.layers(num_hops)
-            if excess_of(layers, self._problem.num_pairs):
+            if are_too_large(layers, self._problem.num_pairs):
                 self._is_proved = False
             elif all(len(layer) >= self._problem.num_pairs for layer in layers):
                 self._branch_and_bound(LayeredRelaxation(self._problem, layers))

@@ -1,5 +1,4 @@
 """A depth-first search over the link table itself, with no layers and any number of snapshots.
 
-Read in this order: the kernels in `inputs`, `search`, `path`, `hops`, `relaxation` and `nogoods`, then
-`workspace`, `prober`, `objectives` and `bisection`. docs/snapshots.md explains the method.
+`bisection.py` is the way in, `search.py` is the kernel, and `beam.py` supplies routes to beat. See docs/snapshots.md.
 """

@@ -1,17 +1,21 @@
-"""Closing the gap between the best routes so far and the bound, by one probe after another."""
+"""Closing the gap between the best routes so far and the bound, by one probe after another.
+
+    find the fewest hops that score enough, or prove that none do
+    raise the score: bisect cheaply, and then refute the next score up with the full budget
+    find the fewest hops that keep that score, and raise it again at that length
+
+A probe may stay undecided. The next turn then goes through the same steps with more work, and skips what is known.
+"""
 
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.routing.depth_first.objectives import Objective
 from relayselect.solvers.routing.depth_first.prober import Prober
-from relayselect.solvers.routing.depth_first.workspace import Probe
+from relayselect.solvers.routing.depth_first.workspace import Probe, Verdict
 from relayselect.solvers.routing.problem import Routes
 
-_REDUCED_SHARE = 8
-"""Probes that the proof does not depend on get one part in this many of the work budget."""
-_MOST_UNDECIDED = 3
-"""Undecided probes after which bisection gives up."""
-_CLOSE_ENOUGH = 0.99
-"""Bisection also gives up once an undecided score is within this factor of the bound."""
+_REDUCED_SHARE = 8  # a probe that the proof does not depend on gets one part in this many, as a turn has several
+_MOST_UNDECIDED = 3  # each uses up its whole budget and teaches nothing, so bisection soon gives up
+_CLOSE_ENOUGH = 0.99  # it also does once an undecided score is within this factor of the bound: little is left to gain
 
 
 class Bisection:
@@ -31,6 +35,8 @@ class Bisection:
         self._unreachable = dict.fromkeys(self._hop_counts, objective.above(objective.ceiling))
         self.routes = routes
         self.score = objective.score(routes)
+        self.is_finished = False
+        """Whether `routes` are proved best."""
 
     @property
     def num_hops(self) -> int:
@@ -53,86 +59,100 @@ class Bisection:
             self.routes = routes
             self.score = score
 
-    def advance(self, task: Task) -> bool:
-        """Work towards the proof, with up to `task.work_budget` for each probe. True once the routes are proved."""
-        is_on_course = self._settle_enough(task)
-        # Bisection closes most of the gap cheaply. The last probe, just above the best score, needs the full budget.
-        if not self.raise_score(_reduced(task)) and not (is_on_course and self._raise_stepwise(task)):
-            return False
-        if self.score == 0 or self.score < self._floor:
-            return True
+    def advance(self, task: Task) -> None:
+        """Take one turn towards the proof, with up to `task.work_budget` for each probe."""
+        is_enough_settled = self._settle_enough(task)
+        self.raise_score(_reduced(task))
+        if is_enough_settled:
+            self._raise_stepwise(task)
+        if self._has_gap:
+            return
+        if self.score == 0 or self.score < self._floor:  # no routes are of interest, and so neither is their length
+            self.is_finished = True
+            return
         score_to_keep = min(self.score, self._objective.enough)
-        return self._shorten(score_to_keep, task if is_on_course else _reduced(task)) and self._raise_stepwise(task)
+        is_shortest = self._shorten(score_to_keep, task if is_enough_settled else _reduced(task))
+        if is_shortest:
+            self._raise_stepwise(task)
+            self.is_finished = not self._has_gap
 
-    def raise_score(self, task: Task) -> bool:
-        """Bisect for a higher score, but not for fewer hops. True if it is proved that there is none.
+    def raise_score(self, task: Task) -> None:
+        """Bisect for a higher score, but not for fewer hops.
 
         Higher targets leave fewer states to search, so after an undecided probe it aims higher.
         """
         undecided_score = 0.0
         num_undecided = 0
         bisects = self.score > 0
-        while (least := self._least_of_interest()) < self.unreachable:
+        while self._has_gap and num_undecided < _MOST_UNDECIDED:
+            least = self._least_of_interest
             score = self._objective.between(max(least, undecided_score), self.unreachable) if bisects else least
-            if num_undecided == _MOST_UNDECIDED or (bisects and score <= undecided_score):
-                return False
+            is_close_enough = undecided_score >= least and undecided_score > self.unreachable * _CLOSE_ENOUGH
+            if is_close_enough or (bisects and score <= undecided_score):
+                return
             best_before = self.score
-            if self._probe(score, self.most_useful_hops, task):
+            verdict = self._probe(score, self.most_useful_hops, task)
+            if verdict.is_decided:
                 # After a refutation, probe just above the best score: another refutation there ends the search.
                 bisects = self.score > best_before or undecided_score >= least
             else:
                 undecided_score = score
                 num_undecided += 1
                 bisects = True
-            if undecided_score >= self._least_of_interest() and undecided_score > self.unreachable * _CLOSE_ENOUGH:
-                return False
-        return True
 
     def _settle_enough(self, task: Task) -> bool:
         """Find the fewest hops that score enough, or prove that none do. False if that stays undecided."""
         enough = self._objective.enough
-        if self._is_open(enough) and not self._probe(enough, self._hop_counts[-1], task):
+        if self._is_open(enough):
+            self._probe(enough, self._hop_counts[-1], task)
+        if self._is_open(enough):
             self._shorten(enough, _reduced(task))  # short routes are easier to find
         if self.score >= enough:
             return self._shorten(enough, task)
         return not self._is_open(enough)
 
-    def _raise_stepwise(self, task: Task) -> bool:
-        """Ask for just more than the best score until that is refuted. False if it stays undecided."""
-        while self._least_of_interest() < self.unreachable:
-            if not self._probe(self._least_of_interest(), self.most_useful_hops, task):
-                return False
+    def _raise_stepwise(self, task: Task) -> None:
+        """Ask for just more than the best score, until that is refuted or stays undecided."""
+        while self._has_gap:
+            verdict = self._probe(self._least_of_interest, self.most_useful_hops, task)
+            if not verdict.is_decided:
+                return
             self.raise_score(_reduced(task))
-        return True
 
     def _shorten(self, score: float, task: Task) -> bool:
         """Look for the fewest hops that reach this score. True if the answer is proved."""
-        is_proved = True
+        num_undecided = 0
         for num_hops in self._hop_counts:
-            if self.score >= score and num_hops >= self.num_hops:
+            is_reached = self.score >= score and num_hops >= self.num_hops
+            if is_reached or num_undecided > 1:  # after two that are too hard, longer routes will be harder still
                 break
-            if score < self._unreachable[num_hops] and not self._probe(score, num_hops, task):
-                if not is_proved:  # the second that is too hard, and longer routes will be harder still
-                    break
-                is_proved = False
-        return is_proved
+            if score < self._unreachable[num_hops]:
+                verdict = self._probe(score, num_hops, task)
+                num_undecided += not verdict.is_decided
+        return num_undecided == 0
 
-    def _probe(self, score: float, num_hops: int, task: Task) -> bool:
-        """Ask for routes with this score, and take note of the answer. False if it stays undecided."""
+    def _probe(self, score: float, num_hops: int, task: Task) -> Verdict:
+        """Ask for routes with this score, and take note of the answer."""
         verdict = self._prober.answer(Probe(self._objective.target(score), num_hops, task.deadline), task.work_budget)
         if verdict.routes is not None:
             self.offer(verdict.routes)
         if verdict.is_refuted:
             for shorter in range(self._hop_counts[0], num_hops + 1):
                 self._unreachable[shorter] = min(self._unreachable[shorter], score)
-        return verdict.is_decided
+        return verdict
 
     def _is_open(self, score: float) -> bool:
         """Whether this score has been neither reached nor refuted."""
         return self.score < score < self.unreachable
 
+    @property
     def _least_of_interest(self) -> float:
         return max(self._objective.above(self.score), self._floor)
+
+    @property
+    def _has_gap(self) -> bool:
+        """Whether some higher score of interest has not been refuted."""
+        return self._least_of_interest < self.unreachable
 
     def _rank(self, score: float, routes: Routes) -> tuple[float, int, float]:
         """A key by which better routes sort later."""

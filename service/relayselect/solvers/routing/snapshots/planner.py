@@ -7,28 +7,23 @@ from typing import NamedTuple
 from relayselect.model.deadline import Deadline
 from relayselect.model.terms import Status
 from relayselect.solvers.common.outages import tolerated_outages
+from relayselect.solvers.common.refusals import NoRoutesError
 from relayselect.solvers.common.task import Task, rounds
-from relayselect.solvers.routing.beam import promising_routes
+from relayselect.solvers.routing.by_layers.layerings import Layering, Layerings, are_too_large
+from relayselect.solvers.routing.depth_first.beam import promising_routes
 from relayselect.solvers.routing.depth_first.bisection import Bisection
 from relayselect.solvers.routing.depth_first.objectives import Availability, Margin
 from relayselect.solvers.routing.depth_first.prober import Prober
-from relayselect.solvers.routing.layerings import Layering, Layerings, excess_of
 from relayselect.solvers.routing.planner import Planner
 from relayselect.solvers.routing.problem import Layers, Routes, RoutingProblem
-from relayselect.solvers.routing.refusals import no_disjoint_routes
 
-_WORK_FACTOR = 4
-"""A probe's work budget over that of a solve on the means."""
-_BEAM_WORK_FACTOR = 24
-"""The same for all the beams of a round together."""
-_MOST_PAIRS_TO_PROVE = 3
-"""With more pairs a hard request is seldom proved, so work shifts from the probes to the beams."""
-_SHIFT = 4
-_OVERTIME_MS = 50
-"""What one pair's search on the means may take past the deadline, so that a late answer is still a sound one."""
-_TIE_BREAK_WORK = 4_000_000
-_TIE_BREAK_STEP = 1.06
-"""A quarter of a dB. Smaller gains in margin are not looked for."""
+_WORK_FACTOR = 4  # a probe's work budget over that of a solve on the means, which only supplies routes to beat
+_BEAM_WORK_FACTOR = 24  # the same for all the beams of a round together: up to 20, one for each length and direction
+_MOST_PAIRS_TO_PROVE = 3  # with more pairs a hard request is seldom proved,
+_SHIFT = 4  # so the probes then get this many times less work, and the beams this many times more
+_OVERTIME_MS = 50  # past the deadline, for one pair's search on the means, so that a late answer is still a sound one
+_TIE_BREAK_WORK = 4_000_000  # a few milliseconds a probe, as nothing is promised of the choice
+_TIE_BREAK_STEP = 1.06  # a quarter of a dB, which is less than radios measure
 
 
 class SnapshotPlan(NamedTuple):
@@ -51,9 +46,10 @@ def plan_on_snapshots(problem: RoutingProblem, max_outage: float, task: Task) ->
     prober = Prober(problem, task.memory)
     search = Bisection(objective, prober, problem.routes_of(*first))
     on_means = _OnMeans(problem, first)
-    is_proved = _run_rounds(search, on_means, first.num_hops, task)
+    _run_rounds(search, on_means, first.num_hops, task)
+    is_proved = search.is_finished
     if is_proved and search.score == 0 and problem.layers is None:
-        raise no_disjoint_routes(problem)
+        raise NoRoutesError
     if is_proved:
         routes = _break_ties(objective, prober, search, task)
     elif objective.score(on_means.routes) == search.score < objective.enough:
@@ -69,15 +65,16 @@ def plan_on_snapshots(problem: RoutingProblem, max_outage: float, task: Task) ->
     )
 
 
-def _run_rounds(search: Bisection, on_means: "_OnMeans", fewest_hops: int, task: Task) -> bool:
-    """Take turns with the search on the means and the beam search, which supply routes to beat. True once proved."""
+def _run_rounds(search: Bisection, on_means: "_OnMeans", fewest_hops: int, task: Task) -> None:
+    """Take turns with the search on the means and the beam search, which supply routes to beat."""
     shift = _SHIFT if search.problem.num_pairs > _MOST_PAIRS_TO_PROVE else 1
     for number, work_budget in enumerate(rounds(task.deadline)):
         # One pair is nearly always proved sooner than the means can be worked out.
         if number > 0 or on_means.uses_layered_solvers:
             search.offer(on_means.advance(task._replace(work_budget=work_budget)))
-        if search.advance(task._replace(work_budget=work_budget * _WORK_FACTOR // shift)):
-            return True
+        search.advance(task._replace(work_budget=work_budget * _WORK_FACTOR // shift))
+        if search.is_finished:
+            return
         if task.deadline.passed():
             break
         # The beams borrow the memory of the layered solves on the means, which hold none between rounds.
@@ -86,7 +83,6 @@ def _run_rounds(search: Bisection, on_means: "_OnMeans", fewest_hops: int, task:
             search.offer(routes)
     if not on_means.uses_layered_solvers:
         search.offer(on_means.advance(task._replace(deadline=Deadline(_OVERTIME_MS))))
-    return False
 
 
 def _break_ties(objective: Availability, prober: Prober, proved: Bisection, task: Task) -> Routes:
@@ -112,10 +108,9 @@ class _OnMeans:
     def __init__(self, problem: RoutingProblem, first: Layering) -> None:
         self._problem = problem
         self._search: Planner | Bisection | None = None
-        self._is_finished = False
         self.routes = problem.routes_of(*first)
         """The best so far."""
-        self.uses_layered_solvers = problem.num_pairs > 1 and not excess_of(first.layers, problem.num_pairs)
+        self.uses_layered_solvers = problem.num_pairs > 1 and not are_too_large(first.layers, problem.num_pairs)
 
     def advance(self, task: Task) -> Routes:
         """Run a round, and return the best routes so far."""
@@ -124,8 +119,8 @@ class _OnMeans:
             if self.uses_layered_solvers:
                 self._search = Planner(problem, "optimal", task)
             else:
-                prober = Prober(problem, task.memory)
-                self._search = Bisection(Margin(problem), prober, self.routes)
-        self._is_finished = self._is_finished or self._search.advance(task)
+                self._search = Bisection(Margin(problem), Prober(problem, task.memory), self.routes)
+        if not self._search.is_finished:
+            self._search.advance(task)
         self.routes = self._search.routes
         return self.routes

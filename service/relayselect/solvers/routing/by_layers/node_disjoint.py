@@ -10,20 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.model.arrays import Ints
-from relayselect.model.terms import Algorithm
+from relayselect.model.terms import Algorithm, Status
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.common.tolerances import ANY_LINK, FLOOR_SLACK, STRICTLY_BETTER
 from relayselect.solvers.layered.dispatch import Outcome, solve
 from relayselect.solvers.layered.measure import best_margin
-from relayselect.solvers.routing.layerings import Layering
+from relayselect.solvers.routing.by_layers.layerings import Layering
+from relayselect.solvers.routing.by_layers.relaxation import Domains, LayeredRelaxation
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
-from relayselect.solvers.routing.relaxation import Domains, LayeredRelaxation
 
-_TURNS_PER_LOCAL_SEARCH = 3
-_TURNS_PER_REPAIR = 30
-_WIDEST_NEIGHBOURHOOD = 4
-"""Consecutive layers among which a step of the local search shares out the unused nodes."""
-_MOST_SORTED_BRANCHES = 5_000
+_WORK_PER_TURN = 100_000  # a solve of a small branch; it turns a work budget into a number of turns
+_TURNS_PER_LOCAL_SEARCH = 3  # it proves nothing, so most turns go to the branches
+_TURNS_PER_REPAIR = 30  # rare, since one repair takes several solves
+_WIDEST_NEIGHBOURHOOD = 4  # consecutive layers that share out the unused nodes; more would leave each too few
+_MOST_SORTED_BRANCHES = 5_000  # each holds its domains, and a best-first queue grows without end
 
 
 class _Branch(NamedTuple):
@@ -61,9 +61,9 @@ class NodeDisjointSearch:
         """An upper bound on the margin of all routes that reach the floor of the last task."""
         return max([self.margin, *(branch.bound for branch in self._open)])
 
-    def advance(self, task: Task, num_turns: int) -> None:
+    def advance(self, task: Task) -> None:
         """Work until settled, out of turns, or a solve uses up its work budget. `task.floor` may only rise."""
-        for turn in range(num_turns):
+        for turn in range(task.work_budget // _WORK_PER_TURN):
             floor = max(task.floor, self.margin * STRICTLY_BETTER)
             while self._open and self._open[-1].bound < max(floor * FLOOR_SLACK, ANY_LINK):
                 self._open.pop()
@@ -71,11 +71,13 @@ class NodeDisjointSearch:
                 return
             if (turn + 1) % _TURNS_PER_LOCAL_SEARCH == 0:
                 self._search_locally(task)
-            elif not self._explore_branch(task, floor, may_repair=turn % _TURNS_PER_REPAIR == 0):
+                continue
+            status = self._explore_branch(task, floor, may_repair=turn % _TURNS_PER_REPAIR == 0)
+            if status == "time_limit":
                 return
 
-    def _explore_branch(self, task: Task, floor: float, may_repair: bool) -> bool:
-        """Solve the most promising branch, and split it if a node repeats. False if the solve was cut short."""
+    def _explore_branch(self, task: Task, floor: float, may_repair: bool) -> Status:
+        """Solve the most promising branch, and split it if a node repeats. Returns how the solve ended."""
         branch = self._open[-1]
         outcome, margin = self._solve(branch.domains, task._replace(floor=floor, enough=branch.bound))
         self._open.pop()
@@ -84,11 +86,10 @@ class NodeDisjointSearch:
             self._repair(branch.domains, outcome.assignment, task._replace(enough=branch.bound))
         if outcome.status == "time_limit":
             self._push(_Branch(branch.domains, min(branch.bound, outcome.bound or branch.bound)))
-            return False
-        if repeat and outcome.status == "optimal":
+        elif repeat and outcome.status == "optimal":
             for domains in self._relaxation.split(branch.domains, repeat):
                 self._push(_Branch(domains, margin))
-        return True
+        return outcome.status
 
     def _push(self, branch: _Branch) -> None:
         """Queue a branch: best bound first, which proves soonest, or depth first once memory would run short."""

@@ -9,7 +9,8 @@ def distinct_relays(layers: Layers, num_pairs: int) -> list[list[int]] | None:
     layer_of: dict[int, int] = {}
     for layer in range(len(layers)):
         for _ in range(num_pairs):
-            if not _augment(layer, candidates, layer_of):
+            has_grown = _augment(layer, candidates, layer_of)
+            if not has_grown:
                 return None
     return [
         [position for position, node in enumerate(nodes) if layer_of.get(node) == layer]
