@@ -8,10 +8,10 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from pytest import approx
 
-from relayselect import local
 from relayselect.files.links import read_links
 from relayselect.holdout import History
 from relayselect.intake.link_table import read_link_table
+from relayselect.library import local
 from relayselect.plots.answers import draw_answer
 from relayselect.plots.canvas import ALARM, save
 from relayselect.plots.flows import flows_of

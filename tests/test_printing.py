@@ -6,7 +6,8 @@ from html.parser import HTMLParser
 import pytest
 
 import relayselect
-from relayselect.printing.terminal import print_answer
+from relayselect.printing.answers import blocks_of
+from relayselect.printing.terminal import print_blocks
 from relayselect.schemas.responses import Routing
 from relayselect.schemas.schedule import Schedule
 
@@ -83,7 +84,7 @@ def test_snapshots_add_the_outage_and_its_bound():
 @pytest.mark.parametrize("routes", [[["a", 7, "c"]], ["a", 7, "c"]])
 def test_an_evaluation_takes_its_routes_from_the_request(routes, capsys):
     request = through(7) | {"routes": routes}
-    print_answer(relayselect.evaluate(**request), request)
+    print_blocks(blocks_of(relayselect.evaluate(**request), request))
     printed = capsys.readouterr().out
     assert "a > 7 > c" in printed
     assert "hop 1 (7 > c)" in printed
@@ -91,7 +92,7 @@ def test_an_evaluation_takes_its_routes_from_the_request(routes, capsys):
 
 def test_print_gives_what_the_command_line_gives(capsys):
     routing = relayselect.route(**through("b"))
-    print_answer(routing)
+    print_blocks(blocks_of(routing, {}))
     assert capsys.readouterr().out == f"{routing}\n"
 
 

@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import pickle
+import re
 import typing
 from dataclasses import fields
 
@@ -10,12 +11,11 @@ import pytest
 
 import relayselect
 from networks import SMALL
-from relayselect import AsyncClient, Client, InvalidInputError, local
+from relayselect import AsyncClient, Client, InvalidInputError
 from relayselect.files import notes
 from relayselect.files.options import TableOptions
-from relayselect.library import reading
-from relayselect.library.call import Call
-from relayselect.library.docstrings import entries_of
+from relayselect.library import local, reading
+from relayselect.library.call import call_of
 from relayselect.schemas.requests import EvaluateRequest, RouteEvaluateRequest, RouteRequest, SelectRequest
 from relayselect.schemas.schedule import EvaluateScheduleRequest, ScheduleRequest
 
@@ -31,7 +31,12 @@ REFUSED = {"admit": {"objective", "current_relays", "current_routes", "keep_with
 
 
 def parameters_of(function):
-    return inspect.signature(function).parameters
+    return {name: each for name, each in inspect.signature(function).parameters.items() if name != "unknown"}
+
+
+def described_in(docstring):
+    entries = re.findall(r"^    (\w+(?:,\s+\w+)*): ", inspect.cleandoc(docstring), re.MULTILINE)
+    return set(re.findall(r"\w+", " ".join(entries)))
 
 
 @pytest.mark.parametrize("name", SCHEMAS)
@@ -41,7 +46,7 @@ def test_a_call_has_the_fields_and_the_defaults_of_its_schemas(name):
     assert parameters.keys() - ONLY_IN_PYTHON == schema_fields.keys() - REFUSED.get(name, set())
     for key in parameters.keys() - ONLY_IN_PYTHON - {"symmetric"}:  # whose default depends on the links
         if schema_fields[key].is_required():
-            assert parameters[key].default is (inspect.Parameter.empty if len(SCHEMAS[name]) == 1 else None), key
+            assert parameters[key].default is None, key
         else:
             assert parameters[key].default == schema_fields[key].default, key
 
@@ -54,9 +59,10 @@ def test_read_links_has_the_options_of_the_reader():
 @pytest.mark.parametrize("name", [*SCHEMAS, "read_links"])
 def test_every_parameter_is_typed_and_described(name):
     function = getattr(relayselect, name)
-    assert entries_of(function.__doc__).keys() == parameters_of(function).keys()
-    assert "As for" not in function.__doc__
-    assert typing.get_type_hints(function).keys() == {*parameters_of(function), "return"}
+    assert described_in(function.__doc__) == parameters_of(function).keys()
+    for names, other in re.findall(r"((?:\w+,\s+)*\w+): As for `(\w+)`", function.__doc__):
+        assert set(re.findall(r"\w+", names)) <= described_in(getattr(relayselect, other).__doc__)
+    assert typing.get_type_hints(function).keys() - {"unknown"} == {*parameters_of(function), "return"}
 
 
 @pytest.mark.parametrize("name", SCHEMAS)
@@ -82,7 +88,8 @@ def test_every_public_name_is_listed_and_loads():
 def test_none_is_the_default_and_only_what_is_given_is_sent():
     nothing = dict.fromkeys(parameters_of(relayselect.select))
     assert relayselect.select(**nothing | SMALL).relays == relayselect.select(**SMALL).relays
-    assert Call("select", SMALL).document == SMALL
+    defaults = {name: each.default for name, each in parameters_of(relayselect.select).items()}
+    assert call_of(relayselect.select, defaults | SMALL | {"unknown": {}}).document == SMALL
 
 
 @pytest.mark.parametrize(
@@ -91,7 +98,7 @@ def test_none_is_the_default_and_only_what_is_given_is_sent():
         ("select", SMALL | {"time_limit": 5}, "/time_limit", 'Did you mean "time_limit_ms"'),
         ("select", SMALL | {"self": 5}, "/self", "Unknown field"),
         ("select", SMALL | {"snapshots": True}, "/snapshots", "Unknown field"),
-        ("evaluate", SMALL | {"relays": [[0, 1], [2, 0]], "algorithm": "optimal"}, "/algorithm", "Unknown field"),
+        ("evaluate", SMALL | {"relays": [[0, 1], [2, 0]], "algorithm": "drs"}, "/algorithm", "Unknown field"),
         ("route", {"thresholds": 1}, "/links", "required"),
     ],
 )
@@ -101,8 +108,9 @@ def test_a_wrong_keyword_is_invalid_input(name, arguments, pointer, words):
     assert caught.value.problem.errors[0].pointer == pointer
 
 
-def test_too_much_by_position_is_a_type_error():
-    with pytest.raises(TypeError, match="takes only gains by position"):
-        relayselect.select(SMALL["gains"], 3)
-    with pytest.raises(TypeError, match="gains both by position and by name"):
-        relayselect.select(SMALL["gains"], **SMALL)
+@pytest.mark.parametrize("select", [relayselect.select, Client().select])
+def test_too_much_by_position_is_a_type_error(select):
+    with pytest.raises(TypeError, match="position"):
+        select(SMALL["gains"], 3)
+    with pytest.raises(TypeError, match="gains"):
+        select(SMALL["gains"], **SMALL)

@@ -13,10 +13,10 @@ from pytest import approx
 from scipy.stats import binomtest
 
 from relayselect import Client, InvalidInputError, RelaySelectError, select, simulate
+from relayselect.model.proportions import wilson_interval
 from relayselect.simulation import in_process, paper
 from relayselect.simulation.backends import in_this_process, in_worker_processes, through_service
 from relayselect.simulation.channel import Channel, Point
-from relayselect.simulation.intervals import wilson_interval
 from relayselect.simulation.runner import run_sweep
 from relayselect.simulation.sweep import Method, Sweep
 from relayselect.simulation.tally import Durations

@@ -15,11 +15,14 @@ The names in `__all__` are the whole public Python API.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from relayselect.schemas import presenter as _presenter
+from relayselect.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from relayselect.client import AsyncClient, Client
     from relayselect.errors import AssumptionWarning, InvalidInputError, RelaySelectError, UnavailableError
+    from relayselect.library.local import admit, evaluate, route, schedule, select
     from relayselect.library.reading import MeasuredLinks, read_links
-    from relayselect.local import admit, evaluate, route, schedule, select
     from relayselect.schemas.problem import Problem
     from relayselect.schemas.responses import (
         Admission,
@@ -34,7 +37,6 @@ if TYPE_CHECKING:
     from relayselect.simulation.call import simulate
     from relayselect.simulation.report import Simulation
 
-__version__ = "0.2.0"
 __all__ = [
     "Admission",
     "AssumptionWarning",
@@ -67,7 +69,7 @@ _MODULES = {
     "client": ("AsyncClient", "Client"),
     "errors": ("AssumptionWarning", "InvalidInputError", "RelaySelectError", "UnavailableError"),
     "library.reading": ("MeasuredLinks", "read_links"),
-    "local": ("admit", "evaluate", "route", "schedule", "select"),
+    "library.local": ("admit", "evaluate", "route", "schedule", "select"),
     "schemas.problem": ("Problem",),
     "schemas.responses": (
         "Admission",
@@ -82,6 +84,15 @@ _MODULES = {
     "simulation.call": ("simulate",),
     "simulation.report": ("Simulation",),
 }
+
+
+def _load_presenter() -> _presenter.Presenter:
+    from relayselect.library import presenter
+
+    return presenter
+
+
+_presenter.load = _load_presenter
 
 if not TYPE_CHECKING:
 

@@ -18,7 +18,6 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 
-from relayselect import __version__
 from relayselect.api import openapi
 from relayselect.api.endpoints import ENDPOINTS, Endpoint
 from relayselect.api.handler import Handler
@@ -26,6 +25,7 @@ from relayselect.api.metrics import Metrics
 from relayselect.api.middleware import add_middleware
 from relayselect.api.problems import explain_http_error, problem_response, shutting_down
 from relayselect.settings import Settings
+from relayselect.version import __version__
 
 _GIL_TURN_S = 0.0005
 """How long the event loop may wait for a thread that is parsing. Python's default is ten times this."""

@@ -10,9 +10,9 @@ from typing import Annotated
 
 import typer
 
-from relayselect import __version__
 from relayselect.cli import admit, evaluate, reproduce, route, schedule, serve, simulate, solve
 from relayselect.cli.terminal import say
+from relayselect.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relayselect.cli.requests import Operation, ask
 from relayselect.cli.terminal import say, writing
-from relayselect.printing.terminal import print_answer
+from relayselect.printing.answers import blocks_of
+from relayselect.printing.terminal import print_blocks
 from relayselect.schemas.responses import Admission, Evaluation, Routing
 from relayselect.schemas.schedule import ScheduleEvaluation
 
@@ -39,7 +40,7 @@ def print_result(request: dict[str, Any], answer: Answer | Admission, as_json: b
     if as_json:
         print(json.dumps(json.loads(answer.model_dump_json()) | more_json, separators=(",", ":")))
     else:
-        print_answer(answer, request)
+        print_blocks(blocks_of(answer, request))
 
 
 def advise_schedule(request: dict[str, Any], answer: Answer) -> None:

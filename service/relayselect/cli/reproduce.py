@@ -12,7 +12,7 @@ from relayselect.simulation.defaults import FITTED_SNR_DB
 from relayselect.text import quoted
 
 if TYPE_CHECKING:
-    from relayselect.simulation.results import Result
+    from relayselect.simulation.results import ResultRow
     from relayselect.simulation.runner import Backend
     from relayselect.simulation.sweep import Sweep
 
@@ -59,7 +59,7 @@ def reproduce(
             _print_times(_run(paper.time_table(timed_slots, seed), backend, output / "table-1.csv"))
         for name, (title, sweep) in figures.items():
             if name in wanted:
-                from relayselect.plots.curves import save_plot
+                from relayselect.simulation.curves import save_plot
 
                 results = _run(sweep, backend, output / f"{name}.csv")
                 picture = output / f"{name}.png"
@@ -82,7 +82,7 @@ def _check_ready(wanted: set[str], folder: Path) -> None:
         raise invalid("", f"Cannot make the folder {quoted(str(folder))}: {error.strerror}.") from None
 
 
-def _run(sweep: "Sweep", backend: "Backend", path: Path) -> list["Result"]:
+def _run(sweep: "Sweep", backend: "Backend", path: Path) -> list["ResultRow"]:
     """Run a sweep, and save its finished points whatever ends it."""
     from relayselect.simulation.call import fill
     from relayselect.simulation.report import Simulation
@@ -98,11 +98,11 @@ def _run(sweep: "Sweep", backend: "Backend", path: Path) -> list["Result"]:
     return simulation.results
 
 
-def _by_point(results: list["Result"], num_methods: int) -> list[list["Result"]]:
+def _by_point(results: list["ResultRow"], num_methods: int) -> list[list["ResultRow"]]:
     return [results[start : start + num_methods] for start in range(0, len(results), num_methods)]
 
 
-def _print_outages(results: list["Result"]) -> None:
+def _print_outages(results: list["ResultRow"]) -> None:
     from relayselect.simulation import paper
 
     print(f"Table II: outage at M=6 over {results[0].slots:,} slots, ours (published).")
@@ -117,12 +117,12 @@ def _print_outages(results: list["Result"]) -> None:
     print(f"\n{agreeing} of {len(results)} agree within {_AGREEMENT} standard errors; at worst {max(distances):.1f}.\n")
 
 
-def _beside(result: "Result", published: float) -> str:
+def _beside(result: "ResultRow", published: float) -> str:
     ours = f"{result.outage:.5f}" if result.outages else f"<{result.outage_high:.5f}"
     return f"{ours} ({published:.5f})"
 
 
-def _print_times(results: list["Result"]) -> None:
+def _print_times(results: list["ResultRow"]) -> None:
     from relayselect.simulation import paper
 
     print("Table I: milliseconds a solve. Ours are medians on this machine.\n")

@@ -3,16 +3,15 @@
 import os
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from relayselect.cli.options import with_flags
 from relayselect.cli.terminal import reported_notes
 from relayselect.files.options import ArrayOptions
+from relayselect.model.terms import Operation as Operation
 
 if TYPE_CHECKING:
     from relayselect.client import Client
-
-Operation = Literal["select", "route", "schedule", "admit", "evaluate"]
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".k7", ".xlsx", ".graphml", ".jsonl", ".ndjson")
 
@@ -86,9 +85,11 @@ def open_client(url: str) -> "Client":
 
 
 def ask(operation: Operation, request: dict[str, Any], url: str | None) -> Any:
-    if url is not None:
-        with open_client(url) as client:
-            return getattr(client, operation)(**request)
-    from relayselect import local
+    from relayselect.library.call import Call
+    from relayselect.library.here import answer_here
 
-    return getattr(local, operation)(**request)
+    call = Call(operation, request)
+    if url is None:
+        return answer_here(call)
+    with open_client(url) as client:
+        return client._answer(call)

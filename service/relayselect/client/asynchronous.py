@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import httpx
 
-from relayselect import local
 from relayselect.client.answers import Batch, answer_class
 from relayselect.client.connection import DEFAULT_URL, Connection
 from relayselect.client.exchange import Answer, Exchange
+from relayselect.client.methods import async_method
+from relayselect.library import local
 from relayselect.library.call import Call
-from relayselect.library.signatures import async_method
 from relayselect.schemas.responses import BatchResponse, BatchResult
 from relayselect.schemas.result import Result
 

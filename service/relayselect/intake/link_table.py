@@ -98,7 +98,7 @@ def read_link_table(request: MeshFields) -> LinkTable:
         rows=np.where(varies, np.cumsum(varies) - 1, STEADY),
         varying_snr=_varying_snr(entries, links.only(np.flatnonzero(varies)), settings),
         has_snapshots=bool(entries.readings),
-        delivery=_delivery_table(entries, request.symmetric),
+        delivery=_delivery_table(entries, request),
         packets=settings.packets,
         costs=settings.costs,
         is_candidate=settings.is_candidate,
@@ -106,7 +106,7 @@ def read_link_table(request: MeshFields) -> LinkTable:
     )
 
 
-def _delivery_table(entries: _Entries, symmetric: bool) -> DeliveryTable | None:
+def _delivery_table(entries: _Entries, request: MeshFields) -> DeliveryTable | None:
     """The links that have a delivery ratio. One may be given twice, if its ratios agree."""
     links, repeats, originals = _distinct(
         entries.directed(np.array(list(entries.ratios), np.int64)), len(entries.nodes)
@@ -116,10 +116,10 @@ def _delivery_table(entries: _Entries, symmetric: bool) -> DeliveryTable | None:
             raise _contradiction(entries, entry, original, "pdr")
     if not len(links.entries):
         return None
-    if symmetric:
+    if request.symmetric:
         links = _both_ways(links, len(entries.nodes))
     pdr = as_rows([entries.ratios[entry] for entry in links.entries.tolist()])
-    return DeliveryTable(links.transmitters, links.receivers, pdr)
+    return DeliveryTable(links.transmitters, links.receivers, pdr, request.pdr_estimated)
 
 
 def _read_entries(items: list[Any]) -> _Entries:

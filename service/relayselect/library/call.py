@@ -1,7 +1,9 @@
 """One call of the library: its arguments as a request, and what its answer remembers of that."""
 
-from collections.abc import Mapping
-from typing import Any, TypeVar
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from relayselect.intake.shapes import read_sizes
 from relayselect.library.amplitudes import power_gains, refuse_complex_decibels
 from relayselect.library.links import is_table, link_table_fields
 from relayselect.library.notes import warn
+from relayselect.model.terms import Operation
 from relayselect.schemas.arguments import as_document
 from relayselect.schemas.requests import is_link_table
 from relayselect.schemas.responses import Admission
@@ -25,7 +28,7 @@ _MOST_GAINS_KEPT = 2000
 class Call:
     """An operation, such as "select", and the request that its arguments come to."""
 
-    def __init__(self, operation: str, arguments: Mapping[str, Any]) -> None:
+    def __init__(self, operation: Operation, arguments: Mapping[str, Any]) -> None:
         self.operation = operation
         self._make_links: MakeLinks | None = None
         fields = dict(arguments)
@@ -51,6 +54,22 @@ class Call:
         if isinstance(answer, Admission) and answer.selection is not None:
             answer.selection._remember(origin._replace(admitted=answer.admitted))
         return answer
+
+
+def call_of(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Call:
+    """The call that a plain function's arguments come to.
+
+    An argument that has its default is left out, so that an older service never sees a newer field.
+    """
+    defaults = _defaults_of(function)
+    given = {name: arguments[name] for name, default in defaults.items() if arguments[name] is not default}
+    return Call(cast(Operation, function.__name__), given | arguments["unknown"])
+
+
+@cache
+def _defaults_of(function: Callable[..., Any]) -> dict[str, object]:
+    parameters = inspect.signature(function).parameters
+    return {name: parameter.default for name, parameter in parameters.items() if name != "unknown"}
 
 
 def _with_network_named(fields: dict[str, Any]) -> dict[str, Any]:

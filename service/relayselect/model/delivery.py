@@ -16,6 +16,8 @@ class DeliveryTable(DirectedLinks):
 
     pdr: Floats
     """(K, S) from 0 to 1, with the link's mean where it was not measured. S need not be that of the gains."""
+    is_estimated: bool = False
+    """Whether the ratios were estimated from levels, and not measured."""
 
     @property
     def num_snapshots(self) -> int:

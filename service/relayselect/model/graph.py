@@ -63,6 +63,11 @@ class LinkTable(DirectedLinks):
         """S, which is 1 without snapshots."""
         return int(self.varying_snr.shape[1])
 
+    @property
+    def pdr_estimated(self) -> bool | None:
+        """As answers have it: True if the delivery ratios are estimates, and else None."""
+        return True if self.delivery is not None and self.delivery.is_estimated else None
+
     @cached_property
     def index(self) -> dict[str, int]:
         """The node that each name stands for."""

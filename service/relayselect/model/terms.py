@@ -8,6 +8,8 @@ ALGORITHMS: tuple[Algorithm, ...] = get_args(Algorithm)
 Objective = Literal["max_min", "leximin"]
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 
+Operation = Literal["select", "route", "schedule", "evaluate", "admit"]
+
 Status = Literal["optimal", "time_limit", "heuristic"]
 
 

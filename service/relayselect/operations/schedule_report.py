@@ -61,6 +61,7 @@ def schedule_fields(traffic: Traffic, problem: ScheduleProblem, plan: Records, n
         "margin": margin,
         "margin_db": to_db(margin or 0.0),
         "outage_probability": share_of_snapshots(int(outages.sum())),
+        "pdr_estimated": table.pdr_estimated,
     }
 
 

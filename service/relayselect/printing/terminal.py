@@ -2,8 +2,8 @@
 
 import io
 import sys
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from relayselect.printing.blocks import Block, Table
 from relayselect.text import printable
@@ -11,17 +11,8 @@ from relayselect.text import printable
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from relayselect.schemas.result import Result
-
 _UNLIMITED_WIDTH = 10_000
 _LABEL_WIDTH = 11
-
-
-def print_answer(answer: "Result", request: Mapping[str, Any] | None = None) -> None:
-    """Print an answer's tables. The request supplies the routes of an evaluation, which the answer does not repeat."""
-    from relayselect.printing.answers import blocks_of
-
-    print_blocks(blocks_of(answer, request or {}))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: Sequence[str] = ()) -> None:

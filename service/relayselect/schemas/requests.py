@@ -174,6 +174,8 @@ class MeshFields(PowerFields):
     """Whether a gain or a `pdr` that is given one way holds both ways."""
     nodes: SkipValidation[list[Node] | None] = None
     """Nodes with settings of their own, such as powers and positions."""
+    pdr_estimated: bool = False
+    """Whether `pdr` was estimated from levels rather than measured. Answers that rest on it say so."""
 
 
 class LinkTableFields(MeshFields, RadioFields):

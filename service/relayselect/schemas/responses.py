@@ -81,6 +81,8 @@ class RouteEvaluation(Evaluation):
     """One report per pair."""
     outage_probability: float | None = left_out_if_none()
     """With snapshots only: the share of them in which some pair misses its threshold."""
+    pdr_estimated: bool | None = left_out_if_none()
+    """True if each `delivery` rests on ratios that were estimated, not measured."""
 
 
 class Routing(Selection, RouteEvaluation):

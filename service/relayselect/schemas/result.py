@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from relayselect.schemas import presenter
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from relayselect.printing.blocks import Block
 
 MakeLinks = Callable[[], Any]
 """Gives a request's `links` again from the caller's own object, so that a result need not keep a copy."""
@@ -43,34 +43,22 @@ class Result(BaseModel):
     __slots__ = ("_origin",)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the routes, or a schedule's map and slots, and return the matplotlib Axes. Needs the `plot` extra.
+        """Draw the answer as the command line does, and return the matplotlib Axes. Needs the `plot` extra.
 
         Args:
             ax: The Axes to draw on. None makes a pyplot figure, which `pyplot.show()` and notebooks display.
         """
-        from relayselect.library.pictures import plot
-
-        return plot(self, ax)
+        return presenter.load().plot(self, ax)
 
     def __str__(self) -> str:
-        from relayselect.printing.terminal import as_text
-
-        return as_text(self._blocks())
+        return presenter.load().text_of(self)
 
     def _repr_html_(self) -> str:
-        from relayselect.printing.html import as_html
-
-        return as_html(self._blocks())
+        return presenter.load().html_of(self)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         """What IPython shows in a terminal."""
         printer.text(str(self))
-
-    def _blocks(self) -> "list[Block]":
-        from relayselect.printing.answers import blocks_of
-
-        origin = self._recall()
-        return blocks_of(self, {} if origin is None else origin.fields)
 
     def _remember(self, origin: Origin) -> None:
         object.__setattr__(self, "_origin", origin)

@@ -134,6 +134,8 @@ class ScheduleEvaluation(Response, Result):
     """`margin` in dB; null for zero."""
     outage_probability: float | None = left_out_if_none()
     """With snapshots: the share of them in which some transmission fails."""
+    pdr_estimated: bool | None = left_out_if_none()
+    """True if each `delivery` rests on ratios that were estimated, not measured."""
 
 
 class Schedule(ScheduleEvaluation):

@@ -10,9 +10,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from relayselect import __version__
-from relayselect.simulation.results import Result
+from relayselect.simulation.results import ResultRow
 from relayselect.simulation.sweep import Sweep
+from relayselect.version import __version__
 
 FORMAT_VERSION = 1
 _TRACKED_FIELDS = (
@@ -28,12 +28,12 @@ _TRACKED_FIELDS = (
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def as_row(sweep: Sweep, result: Result) -> dict[str, Any]:
+def as_row(sweep: Sweep, result: ResultRow) -> dict[str, Any]:
     """A result and the sweep's settings. With those in every row, files can be joined and filtered."""
     return _arranged(asdict(result) | _settings(sweep) | {"format_version": FORMAT_VERSION}, sweep)
 
 
-def write_csv(sweep: Sweep, results: list[Result], path: Path) -> None:
+def write_csv(sweep: Sweep, results: list[ResultRow], path: Path) -> None:
     """Write a heading and a row for each result. There must be at least one."""
     rows = [as_row(sweep, result) for result in results]
     with path.open("w", newline="", encoding="utf-8") as file:
@@ -42,7 +42,7 @@ def write_csv(sweep: Sweep, results: list[Result], path: Path) -> None:
         writer.writerows(map(_cell, row.values()) for row in rows)
 
 
-def write_json(sweep: Sweep, results: list[Result], path: Path) -> None:
+def write_json(sweep: Sweep, results: list[ResultRow], path: Path) -> None:
     """Write the settings once and then the results, all in ASCII."""
     document = {
         "format_version": FORMAT_VERSION,

@@ -4,25 +4,16 @@ Correlated slots say less than independent ones, because outages come in bursts.
 the factor by which that raises the variance. The interval is Wilson's, on the counts divided by it.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from relayselect.model.proportions import Z_95
+from relayselect.model.proportions import wilson_interval as wilson_interval
 from relayselect.simulation.fading import Process
 
-_Z_95 = 1.959964
 _FEWEST_BLOCKS = 10
 """Blocks with an outage, and blocks with a success, that it takes to measure a design effect."""
-
-
-def wilson_interval(events: float, trials: float) -> tuple[float, float]:
-    """The 95% score interval of a proportion. With no events it still gives an upper bound above 0."""
-    centre = events + _Z_95**2 / 2
-    spread = _Z_95 * math.sqrt(events * (trials - events) / trials + _Z_95**2 / 4)
-    low = (centre - spread) / (trials + _Z_95**2)
-    high = (centre + spread) / (trials + _Z_95**2)
-    return (low if events else 0.0), (high if events < trials else 1.0)
 
 
 @dataclass
@@ -59,7 +50,7 @@ class BlockSpread:
         )
         variance = squared_residuals * self.blocks / (self.blocks - 1)
         variance_if_independent = slots * outage * (1 - outage)
-        return max(1.0, variance / variance_if_independent * (_student_t_95(evidence - 1) / _Z_95) ** 2)
+        return max(1.0, variance / variance_if_independent * (_student_t_95(evidence - 1) / Z_95) ** 2)
 
 
 def cautious_design_effect(process: Process, delay_slots: int, slots_per_block: int) -> float:
@@ -74,6 +65,6 @@ def cautious_design_effect(process: Process, delay_slots: int, slots_per_block: 
 
 def _student_t_95(degrees_of_freedom: int) -> float:
     """Student's two-sided 95% quantile by its series in 1 / degrees, which is good to 0.2% from 9 degrees."""
-    first = (_Z_95**3 + _Z_95) / 4
-    second = (5 * _Z_95**5 + 16 * _Z_95**3 + 3 * _Z_95) / 96
-    return _Z_95 + first / degrees_of_freedom + second / degrees_of_freedom**2
+    first = (Z_95**3 + Z_95) / 4
+    second = (5 * Z_95**5 + 16 * Z_95**3 + 3 * Z_95) / 96
+    return Z_95 + first / degrees_of_freedom + second / degrees_of_freedom**2

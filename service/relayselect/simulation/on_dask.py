@@ -13,13 +13,13 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from relayselect import __version__
 from relayselect.errors import RelaySelectError, failure
 from relayselect.extras import require
 from relayselect.simulation.runner import Backend, Pending
 from relayselect.simulation.sweep import Block
 from relayselect.simulation.tally import Tally
 from relayselect.text import printable, shortened
+from relayselect.version import __version__
 
 WORKER_WAIT_S = 30.0
 """How long a cluster may be without workers, which is time for one to start or restart."""
@@ -119,10 +119,10 @@ def _worker_task() -> Callable[[bytes, str], list[Tally]]:
     """
 
     def simulate_block(pickled: bytes, version: str) -> "list[Tally]":
-        import relayselect
+        from relayselect.version import __version__ as installed
 
-        if relayselect.__version__ != version:
-            raise ImportError(f"it has relayselect {relayselect.__version__}")
+        if installed != version:
+            raise ImportError(f"it has relayselect {installed}")
         from relayselect.simulation.in_process import run_block
 
         return run_block(pickle.loads(pickled))

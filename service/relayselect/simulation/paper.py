@@ -12,7 +12,7 @@ from typing import NamedTuple
 from relayselect.model.terms import ALGORITHMS
 from relayselect.simulation.channel import Channel, Point
 from relayselect.simulation.defaults import TX_POWER_DBM
-from relayselect.simulation.results import Result
+from relayselect.simulation.results import ResultRow
 from relayselect.simulation.sweep import Method, Sweep
 
 PUBLISHED_SLOTS = 100_000
@@ -37,13 +37,13 @@ PUBLISHED = {  # by (N, L), all with M = 6
 }
 
 
-def published_outage(result: Result) -> float:
+def published_outage(result: ResultRow) -> float:
     """The value in Table II for a result's network and algorithm."""
     column = [method.name for method in COMPARED].index(result.algorithm)
     return PUBLISHED[result.num_pairs, result.num_hops].outages[column]
 
 
-def standard_errors_off(result: Result) -> float:
+def standard_errors_off(result: ResultRow) -> float:
     """How far our outage is from the published one. Both are estimates, so both errors count."""
     theirs = published_outage(result)
     pooled = (result.outages + theirs * PUBLISHED_SLOTS) / (result.slots + PUBLISHED_SLOTS)

@@ -11,7 +11,7 @@ from relayselect.printing.blocks import Block, Facts
 from relayselect.printing.html import as_html
 from relayselect.printing.terminal import as_text
 from relayselect.simulation import defaults, formats
-from relayselect.simulation.results import Result
+from relayselect.simulation.results import ResultRow
 from relayselect.simulation.sweep import Sweep
 from relayselect.simulation.table import table_of
 from relayselect.text import quoted
@@ -19,7 +19,7 @@ from relayselect.text import quoted
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from relayselect.plots.curves import Quantity
+    from relayselect.simulation.curves import Quantity
 
 
 @dataclass(repr=False)
@@ -27,7 +27,7 @@ class Simulation:
     """The results of a simulation. It prints as a table, and has `rows`, `plot()` and `save()`."""
 
     sweep: Sweep
-    results: list[Result] = field(default_factory=list)
+    results: list[ResultRow] = field(default_factory=list)
     slots_done: int = 0
     """Slots that are done or no longer needed, over all points."""
 
@@ -51,7 +51,7 @@ class Simulation:
             quantity: "outage", "changes_per_slot", "mean_power_scale" or "solve_ms_p50".
         """
         require("matplotlib", "plot", "Plotting")
-        from relayselect.plots.curves import draw_results
+        from relayselect.simulation.curves import draw_results
 
         return draw_results(self._some_results(), quantity, ax, title=_title(self.sweep))
 
@@ -65,7 +65,7 @@ class Simulation:
             formats.write_json(self.sweep, self.results, path)
         elif ending in (".png", ".svg"):
             require("matplotlib", "plot", "Plotting")
-            from relayselect.plots.curves import save_plot
+            from relayselect.simulation.curves import save_plot
 
             save_plot(self._some_results(), "outage", _title(self.sweep), path)
         else:
@@ -90,7 +90,7 @@ class Simulation:
             return []
         return [f"{unproved:,} outages were cut short by the time limit, and might be none. Raise the limit."]
 
-    def _some_results(self) -> list[Result]:
+    def _some_results(self) -> list[ResultRow]:
         if not self.results:
             raise invalid("", "No point has finished, so there is nothing to show.")
         return self.results

@@ -10,7 +10,7 @@ from relayselect.simulation.tally import Tally
 
 
 @dataclass(frozen=True)
-class Result:
+class ResultRow:
     """One row of a simulation's output. docs/simulation.md describes each field."""
 
     num_pairs: int
@@ -47,12 +47,12 @@ class Result:
         return f"{self.algorithm} + leximin" if self.objective == "leximin" else self.algorithm
 
 
-def summarise(sweep: Sweep, point: Point, method: Method, tally: Tally) -> Result:
+def summarise(sweep: Sweep, point: Point, method: Method, tally: Tally) -> ResultRow:
     """Turn the counts of all of a point's blocks into figures."""
     design_effect = _design_effect(sweep, point, tally)
     low, high = wilson_interval(tally.outages / design_effect, tally.slots / design_effect)
     pair_outage = [tally.pair_outages[pair] / tally.slots for pair in range(point.num_pairs)]
-    return Result(
+    return ResultRow(
         **point._asdict(),
         algorithm=method.name,
         power_control=method.power_control,

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from relayselect.simulation.channel import Point
-from relayselect.simulation.results import Result, summarise
+from relayselect.simulation.results import ResultRow, summarise
 from relayselect.simulation.sweep import Block, Sweep
 from relayselect.simulation.tally import Tally
 
@@ -29,7 +29,7 @@ class Backend(NamedTuple):
     """How many blocks run at once."""
 
 
-def run_sweep(sweep: Sweep, backend: Backend, advance: Callable[[int], None] = lambda _: None) -> Iterator[Result]:
+def run_sweep(sweep: Sweep, backend: Backend, advance: Callable[[int], None] = lambda _: None) -> Iterator[ResultRow]:
     """Yield each point's results as it finishes. `advance` hears of slots that are done or no longer needed.
 
     Blocks are counted strictly in order, and those past a point's stop are thrown away. So the

@@ -1,16 +1,16 @@
 """A simulation's results as a table for people."""
 
 from relayselect.printing.blocks import Table
-from relayselect.simulation.results import Result
+from relayselect.simulation.results import ResultRow
 
 
-def table_of(results: list[Result]) -> Table:
+def table_of(results: list[ResultRow]) -> Table:
     """A row for each result, with only the columns that say something."""
     columns = _columns(results)
     return Table(list(columns), list(zip(*columns.values(), strict=True)), left=["Algorithm"])
 
 
-def _columns(results: list[Result]) -> dict[str, list[str]]:
+def _columns(results: list[ResultRow]) -> dict[str, list[str]]:
     """The cells under each heading, without the columns that would be empty."""
     columns: dict[str, list[str]] = {}
     for result in results:
@@ -21,7 +21,7 @@ def _columns(results: list[Result]) -> dict[str, list[str]]:
     return {heading: cells for heading, cells in columns.items() if any(cells)}
 
 
-def _cells(result: Result) -> dict[str, str]:
+def _cells(result: ResultRow) -> dict[str, str]:
     return {
         "N": str(result.num_pairs),
         "M": str(result.num_relays),

@@ -1,8 +1,4 @@
-"""One declaration of each call, from which its plain function and both clients' methods are made.
-
-Only the arguments that a caller gives go into the request, and the request's schema checks them. So an unknown
-keyword raises the same `InvalidInputError` as an unknown field, and an older service never sees a newer default.
-"""
+"""The clients' methods, which have the signatures and texts of the plain calls."""
 
 import inspect
 from collections.abc import Callable, Coroutine
@@ -10,27 +6,10 @@ from functools import wraps
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, cast
 
 from relayselect.library.call import Call
-from relayselect.library.docstrings import expanded
+from relayselect.model.terms import Operation
 
 Parameters = ParamSpec("Parameters")
 Answer = TypeVar("Answer")
-Declaration = TypeVar("Declaration", bound=Callable[..., Any])
-
-
-def answered_by(answer: Callable[[Call], Any]) -> Callable[[Declaration], Declaration]:
-    """Decorate a declaration, which has a signature and a docstring but no body."""
-
-    def implement(declaration: Declaration) -> Declaration:
-        bind = _binder(declaration)
-
-        @wraps(declaration)
-        def function(*values: Any, **keywords: Any) -> Any:
-            return answer(bind(values, keywords))
-
-        function.__doc__ = expanded(declaration.__doc__ or "", declaration.__globals__)
-        return cast(Declaration, function)
-
-    return implement
 
 
 def _method(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -65,9 +44,9 @@ def async_method(
 
 def _binder(function: Callable[..., Any]) -> Callable[[tuple[Any, ...], dict[str, Any]], Call]:
     """What makes a `Call` of the function's positional and keyword arguments."""
-    operation = function.__name__
+    operation = cast(Operation, function.__name__)
     parameters = inspect.signature(function).parameters.values()
-    positional = [parameter.name for parameter in parameters if parameter.kind is not parameter.KEYWORD_ONLY]
+    positional = [parameter.name for parameter in parameters if parameter.kind < parameter.KEYWORD_ONLY]
 
     def bind(values: tuple[Any, ...], keywords: dict[str, Any]) -> Call:
         if len(values) > len(positional):

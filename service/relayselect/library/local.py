@@ -1,44 +1,23 @@
-"""The service's routes as plain calls, with no server.
+"""The service's routes as plain calls, with no server. The clients' methods share their signatures and texts.
 
-Each is declared here once, with its signature and its text. `Client` and `AsyncClient` make their methods from
-these declarations. In a docstring, "As for `select`" is replaced by that call's own words.
+A keyword that a call does not know lands in `unknown`. It is sent along, so that it is refused as an unknown field
+is, with the nearest known name.
 """
 
-# mypy: disable-error-code="empty-body"
 from __future__ import annotations  # so that `help` shows the short names of the types
 
-from collections.abc import Callable
-from functools import cache
-from importlib import import_module
-from typing import Any
+from typing import Any, Never
 
 from numpy.typing import ArrayLike
 
-from relayselect.library.call import Call
+from relayselect.library.call import call_of
+from relayselect.library.here import answer_here
 from relayselect.library.hints import Links, Matrices, NameLists, Nodes, Pairs, Slots
-from relayselect.library.signatures import answered_by
 from relayselect.model.terms import Algorithm, Objective
 from relayselect.schemas.responses import Admission, Evaluation, Routing, Selection
-from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import Schedule, ScheduleAlgorithm
 
 
-def _this_process(call: Call) -> Result:
-    return call.remembered_by(_runner(call.operation)(call.document))
-
-
-@cache
-def _runner(operation: str) -> Callable[[dict[str, Any]], Result]:
-    """What answers an operation's requests. The solvers are imported only now, as the clients need none."""
-    from relayselect.operations.in_process import run_here
-    from relayselect.settings import Budget
-
-    prepare = getattr(import_module(f"relayselect.operations.{operation}"), f"prepare_{operation}")
-    budget = Budget.from_environment()
-    return lambda document: run_here(prepare(document, budget))
-
-
-@answered_by(_this_process)
 def select(
     gains: Matrices | None = None,
     *,
@@ -57,6 +36,7 @@ def select(
     algorithm: Algorithm = "optimal",
     time_limit_ms: float = 2000,
     num_pairs: int | None = None,
+    **unknown: Never,
 ) -> Selection:
     """Choose the relays that maximise the smallest margin, SINR / threshold, of a layered network.
 
@@ -90,12 +70,13 @@ def select(
         A `Selection`. `relays[i][l]` is pair i's relay in layer l, and `outage` says whether some pair misses its
         threshold even so.
     """
+    answer: Selection = answer_here(call_of(select, locals()))
+    return answer
 
 
-@answered_by(_this_process)
 def route(
-    links: Links,
-    pairs: Pairs,
+    links: Links | None = None,
+    pairs: Pairs | None = None,
     *,
     thresholds: ArrayLike | None = None,
     thresholds_db: ArrayLike | None = None,
@@ -105,11 +86,13 @@ def route(
     noise_power_dbm: float | None = None,
     symmetric: bool | None = None,
     nodes: Nodes | None = None,
+    pdr_estimated: bool = False,
     snapshots: bool | None = None,
     layers: NameLists | None = None,
     num_hops: int | None = None,
     max_hops: int = 10,
     max_outage: float = 0.01,
+    two_way: bool = False,
     interference: bool = True,
     power_control: bool = False,
     objective: Objective = "max_min",
@@ -118,6 +101,7 @@ def route(
     algorithm: Algorithm = "optimal",
     time_limit_ms: float = 2000,
     num_pairs: int | None = None,
+    **unknown: Never,
 ) -> Routing:
     """Choose the best routes over links between named nodes, for pairs that all send at once.
 
@@ -127,7 +111,8 @@ def route(
     Args:
         links: What `read_links` gives, a pandas DataFrame, a networkx graph, (tx, rx, gain_db) tuples, or dicts
             with "tx", "rx" and either "gain_db" or the linear "gain". In a tuple or a dict, a gain may have shape
-            (S,), with one reading per snapshot and None for unheard.
+            (S,), with one reading per snapshot and None for unheard. A dict may also have "pdr", the share of
+            its packets that arrive. Each pair then gets a `delivery`.
         pairs: N (source, destination) tuples, or dicts with those keys. N is at most 16, and no two share a node.
         thresholds, thresholds_db, tx_power_w, tx_power_dbm: As for `select`.
         noise_power_w, noise_power_dbm: Every receiver's noise power, in watts or in dBm. RSSI readings need only
@@ -136,6 +121,7 @@ def route(
             where `read_links` found or was told so.
         nodes: Single nodes' settings, as dicts like {"name": "mast", "tx_power_dbm": 27, "relay": False}. The other
             keys are "noise_power_dbm", both powers in watts, and the position "x" and "y" for pictures.
+        pdr_estimated: Whether "pdr" was estimated rather than measured, which the answer then repeats.
         snapshots: For a trace with times, whether to use each link's level in every snapshot rather than its mean.
         layers: The candidate relays of each layer, as lists of names. Without it, any node that is no end of a
             pair may relay, once.
@@ -143,6 +129,7 @@ def route(
         max_hops: With neither `layers` nor `num_hops`, the routes have the fewest hops up to this that avoid
             outage, or else the best margin.
         max_outage: With snapshots, the share of them, from 0 to 1, that may be outages before more hops are tried.
+        two_way: Whether a link's reverse must meet the threshold too, so that an acknowledgement gets back.
         current_routes: The routes in use, as N lists of names. They fix the number of hops. The answer changes as
             few of their relays as it can while its margin is good enough, and `changes` counts them.
         keep_within_db, objective, interference, power_control, algorithm, time_limit_ms, num_pairs: As for `select`.
@@ -151,12 +138,13 @@ def route(
         A `Routing`. `routes[i]` names pair i's nodes from source to destination. With snapshots, the routes
         minimise `outage_probability`, the share of snapshots in which some pair fails.
     """
+    answer: Routing = answer_here(call_of(route, locals()))
+    return answer
 
 
-@answered_by(_this_process)
 def schedule(
-    links: Links,
-    pairs: Pairs,
+    links: Links | None = None,
+    pairs: Pairs | None = None,
     *,
     thresholds: ArrayLike | None = None,
     thresholds_db: ArrayLike | None = None,
@@ -166,6 +154,7 @@ def schedule(
     noise_power_dbm: float | None = None,
     symmetric: bool | None = None,
     nodes: Nodes | None = None,
+    pdr_estimated: bool = False,
     snapshots: bool | None = None,
     channels: int = 1,
     two_way: bool = False,
@@ -174,6 +163,7 @@ def schedule(
     algorithm: ScheduleAlgorithm = "optimal",
     time_limit_ms: float = 2000,
     num_pairs: int | None = None,
+    **unknown: Never,
 ) -> Schedule:
     """Find the fewest time slots that bring one packet from each pair's source to its destination.
 
@@ -185,9 +175,8 @@ def schedule(
         pairs: N (source, destination) tuples, or dicts with those keys. N is at most 1,000. Pairs may share their
             ends, and one that is listed twice sends two packets.
         thresholds, thresholds_db, tx_power_w, tx_power_dbm, noise_power_w, noise_power_dbm: As for `route`.
-        symmetric, nodes, snapshots: As for `route`.
+        symmetric, nodes, pdr_estimated, snapshots, two_way: As for `route`.
         channels: The number of channels, up to 16. They do not interfere with each other, and have the same gains.
-        two_way: Whether a link's reverse must meet the threshold too, so that an acknowledgement gets back.
         max_link_outage: With snapshots, the share of them, from 0 to below 1, in which a transmission may fail.
         interference: Whether transmitters on one channel interfere. Either way a node is in one transmission a slot.
         algorithm: "optimal" chooses routes and slots together. "greedy" packs fewest-hop routes slot by slot.
@@ -196,9 +185,10 @@ def schedule(
     Returns:
         A `Schedule`. `slots[t]` lists the transmissions of slot t, and `unserved` the pairs that no route can serve.
     """
+    answer: Schedule = answer_here(call_of(schedule, locals()))
+    return answer
 
 
-@answered_by(_this_process)
 def evaluate(
     network: Matrices | Links | None = None,
     /,
@@ -221,6 +211,7 @@ def evaluate(
     num_pairs: int | None = None,
     symmetric: bool | None = None,
     nodes: Nodes | None = None,
+    pdr_estimated: bool = False,
     snapshots: bool | None = None,
     channels: int = 1,
     two_way: bool = False,
@@ -235,6 +226,7 @@ def evaluate(
     keep_within_db: float = 1.0,
     algorithm: Algorithm = "optimal",
     time_limit_ms: float = 2000,
+    **unknown: Never,
 ) -> Evaluation | Any:
     """Measure the margins of relays, routes or slots that are already chosen.
 
@@ -254,8 +246,8 @@ def evaluate(
             and "channel".
         power_scale: Shape (N, L): the fraction of full power, from 0 to 1, of each pair in each hop. The default is 1.
         thresholds, thresholds_db, tx_power_w, tx_power_dbm, noise_power_w, noise_power_dbm: As for `route`.
-        interference, num_pairs, symmetric, nodes, snapshots: As for `route`.
-        channels, two_way: As for `schedule`.
+        interference, num_pairs, symmetric, nodes, pdr_estimated, snapshots, two_way: As for `route`.
+        channels: As for `schedule`.
         power_control: With `routes`, True requires `power_scale`.
         layers, num_hops, max_hops, max_outage, max_link_outage, objective, current_routes, keep_within_db,
             algorithm, time_limit_ms: No effect. They are accepted with `routes` or `slots`, so that the arguments
@@ -265,9 +257,10 @@ def evaluate(
         An `Evaluation` of relays, a `RouteEvaluation` of routes or a `ScheduleEvaluation` of slots. Each has
         `margin`, `margin_db` and `outage`. With snapshots, the last two classes have `outage_probability`.
     """
+    answer: Evaluation | Any = answer_here(call_of(evaluate, locals()))
+    return answer
 
 
-@answered_by(_this_process)
 def admit(
     network: Matrices | Links | None = None,
     /,
@@ -284,16 +277,19 @@ def admit(
     noise_power_dbm: float | None = None,
     symmetric: bool | None = None,
     nodes: Nodes | None = None,
+    pdr_estimated: bool = False,
     snapshots: bool | None = None,
     layers: NameLists | None = None,
     num_hops: int | None = None,
     max_hops: int = 10,
     max_outage: float = 0.01,
+    two_way: bool = False,
     interference: bool = True,
     power_control: bool = False,
     algorithm: Algorithm = "optimal",
     time_limit_ms: float = 2000,
     num_pairs: int | None = None,
+    **unknown: Never,
 ) -> Admission:
     """Find a largest set of pairs that meet their thresholds while the others stay silent.
 
@@ -306,7 +302,8 @@ def admit(
         network: As for `evaluate`.
         gains, gains_db: As for `select`.
         links, pairs, thresholds, thresholds_db, tx_power_w, tx_power_dbm: As for `route`.
-        noise_power_w, noise_power_dbm, symmetric, nodes, layers, num_hops, max_hops: As for `route`.
+        noise_power_w, noise_power_dbm, symmetric, nodes, pdr_estimated: As for `route`.
+        layers, num_hops, max_hops, two_way: As for `route`.
         snapshots, max_outage: Admission takes one level per link, so snapshots=True is refused and `max_outage`
             has no effect.
         interference, power_control, algorithm, time_limit_ms, num_pairs: As for `select`.
@@ -315,3 +312,5 @@ def admit(
         An `Admission`, or over links a `RouteAdmission`. `admitted` holds the indices of the pairs to serve, and
         `selection` their relays or routes.
     """
+    answer: Admission = answer_here(call_of(admit, locals()))
+    return answer

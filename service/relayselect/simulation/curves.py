@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from relayselect.errors import invalid
 from relayselect.plots.canvas import algorithm_colours, new_figure, save
 from relayselect.plots.overlap import UPPER_BOUND_MARKER, Curve, Sample, draw_curves, legend_entry
-from relayselect.simulation.results import Result
+from relayselect.simulation.results import ResultRow
 from relayselect.text import printable
 
 Quantity = Literal["outage", "changes_per_slot", "mean_power_scale", "solve_ms_p50"]
@@ -65,7 +65,7 @@ _SIZE = (8.0, 4.8)
 _SIZE_OF_TWO_PANELS = (12.0, 4.8)
 
 
-def draw_results(results: list[Result], quantity: Quantity, axes: Axes | None, title: str) -> Axes:
+def draw_results(results: list[ResultRow], quantity: Quantity, axes: Axes | None, title: str) -> Axes:
     """Draw one quantity with its legend, on these axes or on those of a new pyplot figure with this title."""
     if quantity not in _QUANTITIES:
         raise invalid("/quantity", f"Expected one of {', '.join(_QUANTITIES)}.")
@@ -83,7 +83,7 @@ def draw_results(results: list[Result], quantity: Quantity, axes: Axes | None, t
     return new_axes
 
 
-def save_plot(results: list[Result], quantity: Quantity, title: str, path: Path) -> None:
+def save_plot(results: list[ResultRow], quantity: Quantity, title: str, path: Path) -> None:
     """Write a plot of one quantity. With power control among the results, a second panel shows the power sent."""
     has_power_control = any(result.power_control for result in results)
     figure = new_figure(*(_SIZE_OF_TWO_PANELS if has_power_control else _SIZE))
@@ -101,7 +101,7 @@ def _add_legend_beside(axes: Axes, entries: list[Line2D]) -> None:
     axes.legend(handles=entries, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9, handlelength=3)
 
 
-def _draw_panel(axes: Axes, results: list[Result], quantity: Quantity) -> list[Line2D]:
+def _draw_panel(axes: Axes, results: list[ResultRow], quantity: Quantity) -> list[Line2D]:
     """Draw the curves of one quantity, and return their legend entries."""
     layout = _layout(results, quantity)
     curves = _curves(results, layout)
@@ -118,7 +118,7 @@ def _draw_panel(axes: Axes, results: list[Result], quantity: Quantity) -> list[L
     return entries
 
 
-def _layout(results: list[Result], quantity: Quantity) -> _Layout:
+def _layout(results: list[ResultRow], quantity: Quantity) -> _Layout:
     counts = {name: len({getattr(result, name) for result in results} - {None}) for name in _SETTINGS}
     along = max(counts, key=lambda name: counts[name])
     # A title names the settings that all results share, which `keep_within_db` never is.
@@ -127,10 +127,10 @@ def _layout(results: list[Result], quantity: Quantity) -> _Layout:
     return _Layout(along, "changes_per_slot" if is_trade_off else along, quantity, in_legend)
 
 
-def _curves(results: list[Result], layout: _Layout) -> list[Curve]:
+def _curves(results: list[ResultRow], layout: _Layout) -> list[Curve]:
     """A curve for each algorithm and each combination of the settings in the legend."""
     shown = [result for result in results if getattr(result, layout.x) is not None]
-    groups: dict[tuple[str, tuple[str, ...]], list[Result]] = defaultdict(list)
+    groups: dict[tuple[str, tuple[str, ...]], list[ResultRow]] = defaultdict(list)
     for result in shown:
         values = {name: getattr(result, name) for name in layout.in_legend}
         settings = tuple(
@@ -159,7 +159,7 @@ def _curves(results: list[Result], layout: _Layout) -> list[Curve]:
     return curves
 
 
-def _sample(result: Result, layout: _Layout) -> Sample:
+def _sample(result: ResultRow, layout: _Layout) -> Sample:
     x = getattr(result, layout.x)
     note = f"{result.keep_within_db:g} dB" if layout.is_trade_off and result.keep_within_db is not None else ""
     if layout.y != "outage":
