@@ -13,6 +13,7 @@ from relayselect.model.terms import Operation as Operation
 if TYPE_CHECKING:
     from relayselect.client import Client
 
+_WANTED = ("pairs", "gateways")
 _TABLE_ENDINGS = (".csv", ".tsv", ".k7", ".xlsx", ".graphml", ".jsonl", ".ndjson")
 
 
@@ -61,13 +62,13 @@ def read_request(
             f'The file holds {kind_of(document)}. Expected an object like {{"gains": [...], ...}}. '
             f"Is it a link table? {for_a_table}",
         )
-    if "links" in document and "pairs" not in document:
+    if "links" in document and document.keys().isdisjoint(_WANTED):
         raise invalid("", f"The file has links but no pairs. {for_a_table}")
     return with_flags(document, flags)
 
 
 def holds_request(data: bytes) -> bool:
-    """Whether a file is a whole request over links, which has `pairs`, rather than a table of them."""
+    """Whether a file is a whole request over links, which says who sends to whom, rather than a table of them."""
     from relayselect.errors import InvalidInputError
     from relayselect.intake.document import MAX_BULK_VALUES, parse_document
 
@@ -75,7 +76,7 @@ def holds_request(data: bytes) -> bool:
         document = parse_document(data, MAX_BULK_VALUES)
     except InvalidInputError:
         return False
-    return isinstance(document, dict) and "pairs" in document
+    return isinstance(document, dict) and not document.keys().isdisjoint(_WANTED)
 
 
 def open_client(url: str) -> "Client":

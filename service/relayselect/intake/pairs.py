@@ -6,6 +6,7 @@ from relayselect.errors import invalid
 from relayselect.intake.fields import listed, validated
 from relayselect.intake.nodes import read_node
 from relayselect.intake.radio import read_thresholds
+from relayselect.model.arrays import Ints
 from relayselect.model.graph import LinkTable, Pairs
 from relayselect.model.limits import MAX_PAIRS, MAX_SCHEDULED_PAIRS
 from relayselect.schemas.requests import LinkTableFields, Pair
@@ -13,12 +14,18 @@ from relayselect.text import quoted
 
 
 def read_pairs(request: LinkTableFields, table: LinkTable, *, shared_ends: bool) -> Pairs:
-    """The pairs and their thresholds.
+    """The pairs and their thresholds. `read_ends` explains `shared_ends`."""
+    sources, destinations = read_ends(request.pairs, table, shared_ends=shared_ends)
+    return Pairs(sources, destinations, np.array(read_thresholds(request, len(sources))))
+
+
+def read_ends(pairs: object, table: LinkTable, *, shared_ends: bool) -> tuple[Ints, Ints]:
+    """The sources and the destinations of a request's `pairs`.
 
     With `shared_ends`, as in a schedule, there may be up to 1,000 pairs and a node may be an end of
     several. Without, there may be up to 16, and a node is an end at most once.
     """
-    items = listed(request.pairs, "/pairs", "pairs")
+    items = listed(pairs, "/pairs", "pairs")
     most = MAX_SCHEDULED_PAIRS if shared_ends else MAX_PAIRS
     if not 1 <= len(items) <= most:
         hint = f" /v1/schedule takes up to {MAX_SCHEDULED_PAIRS:,}." if items and not shared_ends else ""
@@ -36,11 +43,7 @@ def read_pairs(request: LinkTableFields, table: LinkTable, *, shared_ends: bool)
                 raise invalid(pointer, f"{quoted(name)} is already {taken[node]}. {_cure_for_shared_end(pair)}")
             taken[node] = f"the {role} of pair {number}"
             ends[role].append(node)
-    return Pairs(
-        sources=np.array(ends["source"], np.int64),
-        destinations=np.array(ends["destination"], np.int64),
-        thresholds=np.array(read_thresholds(request, len(items))),
-    )
+    return np.array(ends["source"], np.int64), np.array(ends["destination"], np.int64)
 
 
 def _cure_for_shared_end(pair: Pair) -> str:

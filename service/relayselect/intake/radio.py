@@ -55,17 +55,17 @@ def read_thresholds(request: RadioFields, num_pairs: int) -> list[float]:
     if value is None:
         raise invalid("/thresholds_db", "Give the SINR that the pairs need, as thresholds_db or thresholds.")
     if not isinstance(value, list):
-        return [_read_threshold(value, name, f"/{name}")] * num_pairs
+        return [read_threshold(value, name, f"/{name}")] * num_pairs
     if len(value) != num_pairs:
         raise invalid(
             f"/{name}",
             f"{name} has {counted(len(value), 'value')} for {counted(num_pairs, 'pair')}. "
             "Give one per pair, or a single number for all.",
         )
-    return [_read_threshold(item, name, f"/{name}/{pair}") for pair, item in enumerate(value)]
+    return [read_threshold(item, name, f"/{name}/{pair}") for pair, item in enumerate(value)]
 
 
-def _read_threshold(value: object, name: str, pointer: str) -> float:
+def read_threshold(value: object, name: str, pointer: str) -> float:
     try:
         number = read_number(value)
     except ValueError as error:
