@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from relayselect import Client, InvalidInputError, evaluate, route, schedule
+from relayselect.cli.answers import advise_slotframe
 from relayselect.intake.link_table import read_link_table
 from relayselect.schemas.requests import MeshFields
 
@@ -96,3 +97,16 @@ def test_coordinates_become_positions_also_across_the_date_line():
     assert positions[1] - positions[0] == approx([55.6, 111.2])
     with pytest.raises(InvalidInputError, match="both latitude and longitude"):
         table_of(*line(1, 1), nodes=[{"name": "a", "latitude": 60}])
+
+
+@pytest.mark.parametrize("call", [route, schedule])
+def test_the_table_shows_delivery_and_says_when_it_is_an_estimate(call):
+    measured = str(call(line(0.9, 0.5), PAIR, thresholds_db=3))
+    assert "45.00% of the packets" in measured and "estimate" not in measured
+    assert "an estimate" in str(call(line(0.9, 0.5), PAIR, thresholds_db=3, pdr_estimated=True))
+
+
+@pytest.mark.parametrize(("pdr", "is_advised"), [(0.9, True), (0.999, False)])
+def test_poor_delivery_points_to_slotframe(pdr, is_advised, capsys):
+    advise_slotframe(schedule(line(pdr, 1), PAIR, thresholds_db=3))
+    assert ("relayselect slotframe" in capsys.readouterr().err) == is_advised

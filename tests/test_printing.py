@@ -114,3 +114,12 @@ def test_names_stay_text():
     parser.feed(routing._repr_html_())
     assert tags == {"div", "table", "thead", "tbody", "tr", "th", "td"}
     assert f"a > {shown} > c" in texts
+
+
+def test_pairs_that_are_unserved_for_one_cause_share_a_line():
+    links = [("near", "g", 9), ("far", "g", 1), ("farther", "g", -2), ("g", "mute", 9)]
+    answer = relayselect.schedule(links, [(name, "g") for name in ("near", "far", "mute", "farther")], thresholds_db=3)
+    lines = [line for line in str(answer).splitlines() if line.startswith("Unserved")]
+    assert len(lines) == 2
+    assert "from far (2 dB short), farther (5 dB short) to g: No route meets the threshold." in lines[0]
+    assert "from mute to g: No route has links that are all heard." in lines[1]

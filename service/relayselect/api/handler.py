@@ -18,8 +18,10 @@ from relayselect.api.uploads import Uploads
 from relayselect.errors import RelaySelectError
 from relayselect.intake.body_limits import SMALL_BODY_BYTES
 from relayselect.intake.document import parse_document
+from relayselect.schemas.connectivity import Backbone, Inspection
 from relayselect.schemas.responses import Selection
 from relayselect.schemas.schedule import Schedule
+from relayselect.schemas.slotframe import Slotframe
 from relayselect.settings import Settings
 
 _CALLER_LEFT = 499  # nginx's code; it reaches only the log and the metrics
@@ -68,6 +70,9 @@ class Handler:
         if isinstance(answer, Schedule):
             self._metrics.count_schedule(answer)
             log_fields.update(num_slots=answer.num_slots, slots_bound=answer.slots_bound, unserved=len(answer.unserved))
+        if isinstance(answer, Slotframe | Inspection | Backbone):
+            self._metrics.count_plan(type(answer).__name__.lower(), answer.status)
+            log_fields.update(status=answer.status, solve_time_ms=round(answer.solve_time_ms, 3))
 
     def _check_key(self, request: Request) -> None:
         if not self._key:

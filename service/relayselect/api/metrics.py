@@ -35,6 +35,9 @@ class Metrics:
             "relayselect_schedule_seconds", "Time to schedule.", ["algorithm"], buckets=_SECONDS, registry=registry
         )
         self._unserved = Counter("relayselect_unserved_pairs", "Pairs left out of schedules.", registry=registry)
+        self._plans = Counter(
+            "relayselect_plans", "Slotframes, inspections and backbones made.", ["kind", "status"], registry=registry
+        )
         self.queue_depth = Gauge(
             "relayselect_queue_depth",
             "Requests waiting for a thread.",
@@ -58,6 +61,9 @@ class Metrics:
         self._schedules.labels(schedule.algorithm, schedule.status).inc()
         self._schedule_seconds.labels(schedule.algorithm).observe(schedule.solve_time_ms / 1e3)
         self._unserved.inc(len(schedule.unserved))
+
+    def count_plan(self, kind: str, status: str) -> None:
+        self._plans.labels(kind, status).inc()
 
     def render(self) -> bytes:
         if SHARED_FOLDER not in os.environ:

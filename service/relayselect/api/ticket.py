@@ -10,8 +10,10 @@ from pydantic import BaseModel
 
 from relayselect.model.deadline import Deadline
 from relayselect.operations.job import Job
+from relayselect.schemas.connectivity import Connectivity
 from relayselect.schemas.responses import BatchResponse, Selection
 from relayselect.schemas.schedule import Schedule
+from relayselect.schemas.slotframe import Slotframe
 from relayselect.solvers.runtime.compiler import interpreted
 
 BRIEF_TRY_S = 0.005
@@ -51,8 +53,9 @@ class Ticket:
         brief.bring_forward(seconds)
         self._run(brief)
         self._longest_try_s = seconds
-        # A schedule is `optimal` by its length alone, even if the work on its margin was cut short.
-        may_be_unpolished = isinstance(self.answer, Schedule) and brief.remaining_s() < seconds / 2
+        # A plan is `optimal` by its length or cost alone, even if the work on its margin or its cells was cut short.
+        is_plan = isinstance(self.answer, Schedule | Slotframe | Connectivity)
+        may_be_unpolished = is_plan and brief.remaining_s() < seconds / 2
         return not (may_be_unpolished or _ran_out_of_time(self.answer)) or self.deadline.passed()
 
     def solve(self) -> None:

@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relayselect.cli.requests import Operation, ask
 from relayselect.cli.terminal import say, writing
-from relayselect.printing.answers import blocks_of
+from relayselect.printing.answers import blocks_of, deliveries_of
 from relayselect.printing.terminal import print_blocks
-from relayselect.schemas.responses import Admission, Evaluation, Routing
+from relayselect.schemas.responses import Admission, Evaluation, RouteEvaluation, Routing
 from relayselect.schemas.schedule import ScheduleEvaluation
 
 if TYPE_CHECKING:
     from relayselect.holdout import History
 
 Answer = Evaluation | ScheduleEvaluation
+
+_POOR_DELIVERY = 0.99
+"""What a slotframe promises by default."""
 
 
 class Output(NamedTuple):
@@ -31,6 +34,7 @@ def answer_request(operation: Operation, request: dict[str, Any], output: Output
     answer = ask(operation, request, output.url)
     print_result(request, answer, output.as_json)
     advise_schedule(request, answer)
+    advise_slotframe(answer)
     write_plot(output.plot, request, answer)
     return answer
 
@@ -51,6 +55,18 @@ def advise_schedule(request: dict[str, Any], answer: Answer) -> None:
 
         if reason := why_schedule(as_document(request), answer):
             say(f"note: {reason} Try relayselect schedule.")
+
+
+def advise_slotframe(answer: object) -> None:
+    """Point to `slotframe` if packets are lost on links that meet their thresholds."""
+    if not isinstance(answer, RouteEvaluation | ScheduleEvaluation):
+        return
+    worst = min(deliveries_of(answer), default=1.0)
+    if worst < _POOR_DELIVERY:
+        say(
+            f"note: This plan has no retries, so a pair loses up to {1 - worst:.1%} of its packets. "
+            "relayselect slotframe plans retries for a delivery target."
+        )
 
 
 def write_plot(path: Path | None, request: dict[str, Any], answer: Answer, history: "History | None" = None) -> None:

@@ -6,7 +6,7 @@ from typer import Option
 
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
-from relayselect.cli.terminal import PICTURES, check_output
+from relayselect.cli.terminal import PICTURES, check_output, say
 from relayselect.files.options import TableOptions
 
 
@@ -29,6 +29,7 @@ def route(
     url: o.Url = None,
     as_json: o.AsJson = False,
     plot: o.Plot = None,
+    two_way: o.TwoWay = None,
     interference: o.Interference = None,
     algorithm: o.AlgorithmName = None,
     time_limit_ms: o.TimeLimitMs = None,
@@ -41,6 +42,10 @@ def route(
         ),
     ] = None,
     keep_within_db: o.KeepWithinDb = None,
+    meshcore: Annotated[
+        int | None,
+        Option(metavar="BYTES", min=1, max=3, help="Also print each route as a MeshCore path, with hashes this long."),
+    ] = None,
 ) -> None:
     """Route pairs over a table of measured links. They all move at once, and take the same number of hops."""
     from relayselect.cli.answers import Output
@@ -63,6 +68,7 @@ def route(
         num_hops=hops,
         max_hops=max_hops,
         max_outage=max_outage,
+        two_way=two_way,
         interference=interference,
         algorithm=algorithm,
         time_limit_ms=time_limit_ms,
@@ -71,4 +77,19 @@ def route(
         current_routes=current_routes or None,
         keep_within_db=keep_within_db,
     )
-    answer_question("route", Question(table, fields), snapshots, holdout, Output(url, as_json, plot))
+    answer = answer_question("route", Question(table, fields), snapshots, holdout, Output(url, as_json, plot))
+    if meshcore is not None:
+        _show_meshcore_paths(answer.routes, table.nodes, meshcore, as_json)
+
+
+def _show_meshcore_paths(routes: list[list[str]], nodes: list[str], hash_bytes: int, as_json: bool) -> None:
+    """Print a line for each route. Beside JSON, the lines go to standard error."""
+    from relayselect.printing.meshcore import meshcore_path, namesakes
+    from relayselect.text import printable, quoted
+
+    show = say if as_json else print
+    for route in routes:
+        show(f"Path        {meshcore_path(route, hash_bytes)} from {printable(route[0])} to {printable(route[-1])}")
+        if others := namesakes(route, nodes, hash_bytes):
+            names = ", ".join(map(quoted, others))
+            say(f"warning: This path's hashes also fit {names}, which may repeat the packet too. Use longer hashes.")

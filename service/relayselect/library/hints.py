@@ -7,10 +7,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from relayselect.files.measured_links import MeasuredLinks
 from relayselect.schemas.schedule import Transmission
+from relayselect.schemas.slotframe import Cell
 
 Matrices = Sequence[ArrayLike | Sequence[Sequence[complex | None]]] | NDArray[Any]
 Links = MeasuredLinks | Iterable[Any]
 Pairs = Iterable[Sequence[str | int] | NDArray[Any] | Mapping[str, str | int]]
 Nodes = Iterable[Mapping[str, Any]]
+Names = Iterable[str | int]
 NameLists = Sequence[Sequence[str | int]]
+Cells = Sequence[Cell | Mapping[str, Any]]
 Slots = Sequence[Sequence[Transmission | Mapping[str, Any]]]

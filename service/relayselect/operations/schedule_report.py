@@ -82,15 +82,18 @@ def unserved_pair(traffic: Traffic, pair: int, margin: float | None) -> Unserved
     barred = "" if table.may_relay.all() else " through nodes that may relay"
 
     margin_db = to_db(margin or 0.0)
-    if margin is None:
-        detail = f"No route {ends}{barred} meets the threshold{conditions}."
-    elif margin_db is None:
-        detail = f"No route {ends}{barred} has links that are all heard{conditions}. Add a relay."
-    else:
-        detail = (
-            f"No route {ends}{barred} meets the threshold{conditions}. The best is {-margin_db:.3g} dB short even "
-            "alone. Lower the threshold, raise the power or add a relay."
-        )
+    lack, shortfall, cure = "meets the threshold", "", ""
+    if margin_db is not None:
+        shortfall = f" The best is {-margin_db:.3g} dB short even alone."
+        cure = " Lower the threshold, raise the power or add a relay."
+    elif margin is not None:
+        lack, cure = "has links that are all heard", " Add a relay."
     if table.num_snapshots > 1:
-        detail += " A higher max_link_outage may help."
-    return Unserved(pair=pair, detail=detail, margin=margin, margin_db=margin_db)
+        cure += " A higher max_link_outage may help."
+    return Unserved(
+        pair=pair,
+        detail=f"No route {ends}{barred} {lack}{conditions}.{shortfall}{cure}",
+        cause=f"No route{barred} {lack}{conditions}.{cure}",
+        margin=margin,
+        margin_db=margin_db,
+    )

@@ -6,7 +6,7 @@ from typing import Any
 from relayselect.printing.blocks import Block, Facts, Table
 from relayselect.schemas.responses import Admission, Evaluation, RouteEvaluation, Routing, Selection
 from relayselect.schemas.result import Result
-from relayselect.schemas.schedule import Schedule, ScheduleEvaluation
+from relayselect.schemas.schedule import Schedule, ScheduleEvaluation, Unserved
 from relayselect.text import counted
 
 Columns = dict[str, Sequence[object]]
@@ -22,11 +22,11 @@ _ADMISSION_VERDICTS = {
 
 
 def blocks_of(answer: Result, request: Mapping[str, Any]) -> list[Block]:
-    """An answer's tables and facts. Of the request, only the `routes` of an evaluation are used."""
+    """An answer's tables and facts. The request supplies names that the answer does not repeat."""
     if isinstance(answer, Admission):
         return _admission(answer)
     if isinstance(answer, ScheduleEvaluation):
-        return _schedule(answer)
+        return _schedule(answer, request.get("pairs"))
     assert isinstance(answer, Evaluation)
     routes = answer.routes if isinstance(answer, Routing) else _given_routes(request)
     return _evaluation(answer, range(len(answer.pairs)), routes)
@@ -65,11 +65,14 @@ def _evaluation(answer: Evaluation, pairs: Sequence[int], routes: list[list[str]
     outage_probability = None
     if isinstance(answer, RouteEvaluation):
         outage_probability = answer.outage_probability
-        columns |= _outage_column([report.outage_probability for report in answer.pairs])
+        columns |= _share_column("Outage", [report.outage_probability for report in answer.pairs])
+        columns |= _share_column("Delivery", [report.delivery for report in answer.pairs])
 
     worst = answer.bottleneck
     link = "" if routes is None else f" ({_path(routes[worst.pair][worst.hop : worst.hop + 2])})"
     lines = _margin_lines(answer.margin_db, answer.outage, outage_probability)
+    if isinstance(answer, RouteEvaluation):
+        lines += _delivery_lines(answer)
     lines.append(("Bottleneck", f"pair {pairs[worst.pair]}, hop {worst.hop}{link}, SINR {_level(worst.sinr_db, 4)} dB"))
     if isinstance(answer, Selection):
         if answer.changes is not None:
@@ -86,16 +89,44 @@ def _selection_bound(selection: Selection) -> str:
     return ""
 
 
-def _schedule(schedule: ScheduleEvaluation) -> list[Block]:
+def _schedule(schedule: ScheduleEvaluation, pairs: Sequence[Mapping[str, object]] | None) -> list[Block]:
     lines = [("Slots", f"{schedule.num_slots:,}")]
     if schedule.margin is not None:
         lines += _margin_lines(schedule.margin_db, schedule.outage, schedule.outage_probability)
-    lines += [("Unserved", f"pair {unserved.pair}: {unserved.detail}") for unserved in schedule.unserved]
+    lines += _delivery_lines(schedule)
+    lines += _unserved_lines(schedule.unserved, pairs)
     if isinstance(schedule, Schedule):
         lines.append(_status_line(schedule, f"no schedule has fewer than {counted(schedule.slots_bound, 'slot')}"))
     if not any(schedule.slots):
         return [Facts(lines)]
     return [_deliveries(schedule), _transmissions(schedule), Facts(lines)]
+
+
+def _unserved_lines(unserved: list[Unserved], pairs: Sequence[Mapping[str, object]] | None) -> list[Line]:
+    """A line for each cause and destination, with the sources that share them. A copied answer has no `pairs`."""
+    if pairs is None:
+        return [("Unserved", f"pair {each.pair}: {each.detail}") for each in unserved]
+    groups: dict[tuple[str, object], list[str]] = {}
+    for each in unserved:
+        ends = pairs[each.pair]
+        shortfall = "" if each.margin_db is None else f" ({-each.margin_db:.3g} dB short)"
+        groups.setdefault((each.cause or each.detail, ends["destination"]), []).append(f"{ends['source']}{shortfall}")
+    return [("Unserved", f"from {', '.join(sources)} to {end}: {cause}") for (cause, end), sources in groups.items()]
+
+
+def deliveries_of(answer: RouteEvaluation | ScheduleEvaluation) -> list[float]:
+    """The delivery of each pair that has one."""
+    return [report.delivery for report in answer.pairs if report is not None and report.delivery is not None]
+
+
+def _delivery_lines(answer: RouteEvaluation | ScheduleEvaluation) -> list[Line]:
+    shares = deliveries_of(answer)
+    if not shares:
+        return []
+    text = f"{_percent(sum(shares) / len(shares))} of the packets, with one try for each hop"
+    if len(shares) > 1:
+        text += f"; {_percent(min(shares))} for the worst pair"
+    return [("Delivery", text + (" (an estimate from the levels)" if answer.pdr_estimated else ""))]
 
 
 def _deliveries(schedule: ScheduleEvaluation) -> Table:
@@ -107,7 +138,8 @@ def _deliveries(schedule: ScheduleEvaluation) -> Table:
         "Last slot": [delivery.arrival_slot for delivery in served.values()],
         "Margin dB": [_level(delivery.margin_db, 2) for delivery in served.values()],
     }
-    return _table(columns | _outage_column([delivery.outage_probability for delivery in served.values()]))
+    columns |= _share_column("Outage", [delivery.outage_probability for delivery in served.values()])
+    return _table(columns | _share_column("Delivery", [delivery.delivery for delivery in served.values()]))
 
 
 def _transmissions(schedule: ScheduleEvaluation) -> Table:
@@ -119,13 +151,14 @@ def _transmissions(schedule: ScheduleEvaluation) -> Table:
     columns["Pair"] = [hop.pair for hop in hops]
     columns["Link"] = [_path([hop.tx, hop.rx]) for hop in hops]
     columns["SINR dB"] = [_level(hop.sinr_db, 2) for hop in hops]
-    return _table(columns | _outage_column([hop.outage_probability for hop in hops]))
+    return _table(columns | _share_column("Outage", [hop.outage_probability for hop in hops]))
 
 
-def _outage_column(shares: list[float | None]) -> Columns:
-    """The column of outage probabilities, or nothing if there are no snapshots."""
-    cells = [_percent(share) for share in shares if share is not None]
-    return {"Outage": cells} if cells else {}
+def _share_column(heading: str, shares: list[float | None]) -> Columns:
+    """A column of percentages, or nothing if none is known."""
+    if all(share is None for share in shares):
+        return {}
+    return {heading: ["unknown" if share is None else _percent(share) for share in shares]}
 
 
 def _margin_lines(margin_db: float | None, outage: bool, outage_probability: float | None) -> list[Line]:

@@ -107,6 +107,8 @@ class Unserved(Response):
     """Index of the pair, from 0."""
     detail: str
     """Why, and what would help."""
+    cause: str | None = left_out_if_none()
+    """The same without the pair's own names and figures, so that pairs can be grouped by it."""
     margin: float | None
     """The margin of its best route if it were alone, linear: 0 with no route, and null if it was not computed."""
     margin_db: float | None
