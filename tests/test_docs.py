@@ -53,5 +53,5 @@ def test_links_lead_somewhere_and_every_setting_and_search_file_is_described():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     operations, algorithm = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("operations", "algorithm"))
     assert [name for name in Settings.model_fields if f"RELAYSELECT_{name.upper()}" not in operations] == []
-    files = (ROOT / "service/relayselect/solvers/search").rglob("[a-z]*.py")
+    files = (ROOT / "service/relayselect/solvers/layered").rglob("[a-z]*.py")
     assert [path.name for path in files if f"`{path.name}`" not in algorithm] == []

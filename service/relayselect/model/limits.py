@@ -8,6 +8,8 @@ MAX_SCHEDULED_PAIRS = 1000
 MAX_SCHEDULED_NODES = 2000
 MAX_PACKETS = 255
 MAX_COST = 1e9
+MAX_SLOTS = 65_535
+"""IEEE 802.15.4 gives the length of a slotframe 16 bits."""
 MAX_SNAPSHOTS = 10_000
 MAX_READINGS = 16_000_000
 """In all the lists of one link table together."""
