@@ -7,7 +7,7 @@ from pydantic import Field, SkipValidation
 from relayselect.model import limits
 from relayselect.model.terms import Status
 from relayselect.schemas.requests import NUMERIC, HopCount, MeshFields, Pair, Thresholds
-from relayselect.schemas.result import Response, Result
+from relayselect.schemas.result import Response, Result, left_out_if_none
 
 
 class ConnectivityFields(MeshFields):
@@ -80,6 +80,8 @@ class Unreachable(Response):
     """The node that it cannot reach; null for the gateways."""
     nearest: LinkReadings | None
     """The best unusable link that would give the connection, else the best towards it; null if none is heard."""
+    is_enough: bool
+    """Whether that link alone would give it."""
     detail: str
     """Why, and what would help."""
 
@@ -110,6 +112,8 @@ class Connectivity(Response, Result):
     """What the readings of links are."""
     threshold: float
     """The least reading of a usable link."""
+    pdr_estimated: bool | None = left_out_if_none()
+    """True if the delivery ratios were estimated from signal levels, not measured."""
     num_connections: int
     """The connections that are wanted."""
     num_working: int

@@ -1,0 +1,78 @@
+"""`inspect`: where a mesh is fragile, and the way round."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from relayselect.errors import invalid
+from relayselect.intake.connectivity import WantedMesh, read_wanted_mesh
+from relayselect.intake.fields import validated
+from relayselect.model.deadline import Deadline
+from relayselect.operations.inspect_report import connectivity_fields, link_readings, names_of
+from relayselect.operations.job import Job, solving_job
+from relayselect.schemas.connectivity import Inspection, InspectRequest, LinkReadings, RouteAndBackup
+from relayselect.settings import Budget
+from relayselect.solvers.common.task import Task
+from relayselect.solvers.connectivity.backups import BackupSearch, take_turns
+
+_BYTES_PER_HOP = 64
+"""In the search and in the answer, besides two copies of a name."""
+
+
+def prepare_inspect(document: Any, budget: Budget) -> Job[Inspection]:
+    request = validated(InspectRequest, document)
+    mesh = read_wanted_mesh(request, budget.memory_bytes)
+
+    def answer(task: Task) -> Inspection:
+        began = time.perf_counter()
+        links = [link_readings(mesh, link) for link in range(mesh.links.num_unusable, len(mesh.links.ends))]
+        one_way = [link_readings(mesh, link, is_reversed=True) for link in mesh.links.one_way()[::-1]]
+        fields = connectivity_fields(mesh, mesh.graph.may_relay, task.deadline)
+        searches = _searches(mesh, task.deadline)
+        routes = [_route_report(mesh, links, *connection, searches[connection]) for connection in mesh.connections]
+        is_complete = fields["critical"] is not None and all(search.is_done for search in searches.values())
+        return Inspection(
+            **fields,
+            status="optimal" if is_complete else "time_limit",
+            links=links,
+            one_way=one_way,
+            routes=routes,
+            solve_time_ms=(time.perf_counter() - began) * 1e3,
+        )
+
+    return solving_job(request, budget, answer, ("connectivity",))
+
+
+def _searches(mesh: WantedMesh, deadline: Deadline) -> dict[tuple[int, int | None], BackupSearch]:
+    """Give every connection a route, whatever the time, and then improve them. Refuse routes that fill the memory."""
+    room = mesh.memory_left // (_BYTES_PER_HOP + 2 * sum(map(len, mesh.table.names)) // mesh.table.num_nodes)
+    searches = {}
+    for source, end in dict.fromkeys(mesh.connections):
+        search = BackupSearch(mesh.graph, source, mesh.gateways if end is None else np.array([end]))
+        if not deadline.passed():
+            search.advance()
+        searches[source, end] = search
+        room -= sum(len(way.nodes) for way in (search.route, search.backup) if way is not None)
+        if room < 0:
+            raise invalid(
+                "/max_hops",
+                "The routes are too long for the memory budget. Give max_hops, or raise RELAYSELECT_MEMORY_MIB.",
+            )
+    take_turns(list(searches.values()), deadline)
+    return searches
+
+
+def _route_report(
+    mesh: WantedMesh, links: list[LinkReadings], source: int, destination: int | None, search: BackupSearch
+) -> RouteAndBackup:
+    route, backup = search.route, search.backup
+    return RouteAndBackup(
+        source=mesh.table.names[source],
+        destination=None if destination is None else mesh.table.names[destination],
+        route=None if route is None else names_of(mesh, route.nodes),
+        route_weakest=None if route is None else links[route.weakest_link],
+        backup=None if backup is None else names_of(mesh, backup.nodes),
+        backup_weakest=None if backup is None else links[backup.weakest_link],
+        is_settled=search.is_done or backup is not None,
+    )

@@ -1,0 +1,1 @@
+"""Who can reach whom when nobody else sends: weak points, backup routes and the cheapest relays."""

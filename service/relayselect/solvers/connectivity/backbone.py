@@ -1,0 +1,175 @@
+"""The cheapest relays: annealing finds them, and HiGHS bounds their cost by covering cuts.
+
+The two take turns by counted work, so a solve that ends in a proof gives the same relays on every run.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from relayselect.model.arrays import Floats
+from relayselect.solvers.common.task import Task
+from relayselect.solvers.connectivity.annealing import Duty, anneal, find_duty, prune
+from relayselect.solvers.connectivity.cuts import Cut, cuts_of_group, neighbourhood_cuts
+from relayselect.solvers.connectivity.mesh import Flags, MeshGraph
+from relayselect.solvers.connectivity.reach import new_survey
+
+_FIRST_WORK_PER_NODE = 100_000  # enough to anneal 50 nodes well
+_GROWTH = 1.5  # of a round's work: slower cooling finds more, but the round that the deadline cuts short is lost
+_PROOF_SHARE = 0.25  # of the annealing's work, while a proof is out of reach
+_GAP_IN_REACH = 4  # relays between the bound and the best; with more, one integer programme takes many seconds
+_WORK_PER_PIVOT_AND_ENTRY = 10
+_WORK_PER_GROUP = 50_000
+_WORK_PER_CUT_AND_ARC = 40
+_MOST_NEW_CUTS = 100  # for one solution
+_ROUNDINGS = (0.0, 0.49, 0.99)  # shares above which a node counts as a relay, in the search for cuts
+_LEAST_VIOLATION = 0.05  # a cut that is missed by less hardly lifts the bound
+_TOLERANCE = 1e-6  # of HiGHS, in units of cost
+_WIDEST_COSTS = 1e9  # in units; dearer nodes are made cheaper for HiGHS, which keeps the bound true
+_BYTES_PER_ENTRY = 1000  # with the copies and the tree of an integer programme
+_HIGHS_OPTIONS = {"output_flag": False, "parallel": "off", "mip_rel_gap": 0.0, "mip_improving_solution_save": True}
+
+
+class ChosenRelays(NamedTuple):
+    relays: Flags
+    cost: float
+    bound: float
+    """It equals the cost if that is proved least."""
+
+
+def cheapest_relays(mesh: MeshGraph, costs: Floats, survive_failure: bool, task: Task) -> ChosenRelays:
+    """Relays that keep the connections, even if time runs out at once."""
+    relays, bound = mesh.may_relay.copy(), 0.0
+    duty = find_duty(mesh, survive_failure, task.deadline)
+    if duty is not None:
+        search = _BackboneSearch(mesh, duty, costs, task)
+        work = _FIRST_WORK_PER_NODE * len(costs)
+        while not (search.is_proved() or task.deadline.passed()):
+            anneal(mesh, duty, costs, search.best, work, new_survey(mesh), task.deadline.cell)
+            search.raise_bound(int(work * _PROOF_SHARE))
+            work = int(work * _GROWTH)
+        relays = search.best
+        bound = math.inf if search.is_proved() else search.bound
+        by_degree = np.argsort(np.diff(mesh.first_arcs), kind="stable")
+        prune(mesh, duty, relays, by_degree, new_survey(mesh), task.deadline.cell + _GRACE_NS)
+    cost = math.fsum(costs[relays])
+    return ChosenRelays(relays, cost, min(bound, cost))
+
+
+_GRACE_NS = 50_000_000
+
+
+class _BackboneSearch:
+    """The best relays so far, which include all free ones, and a programme that covers the cuts found so far."""
+
+    def __init__(self, mesh: MeshGraph, duty: Duty, costs: Floats, task: Task) -> None:
+        self._mesh, self._duty, self._costs, self._task = mesh, duty, costs, task
+        self._unit, self._are_multiples = _unit_of(costs[mesh.may_relay])
+        self._random = np.random.default_rng(0)
+        self._cuts: set[Cut] = set()
+        self._credit = 0
+        self._is_integer = False
+        self._is_exhausted = False
+        self.bound = 0.0
+        self.best = mesh.may_relay.copy()
+        self._round_off(np.zeros(len(costs)))
+
+        self._highs = highspy.Highs()
+        for option, value in _HIGHS_OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(task.deadline.passed()))
+        self._columns = np.arange(len(costs), dtype=np.int32)
+        self._highs.addVars(len(costs), 1.0 * (mesh.may_relay & (costs == 0)), 1.0 * mesh.may_relay)
+        self._highs.changeColsCost(len(costs), self._columns, np.minimum(costs / self._unit, _WIDEST_COSTS))
+        self._add(neighbourhood_cuts(mesh, duty))
+
+    def is_proved(self) -> bool:
+        return self._cost() - self.bound <= 2 * _TOLERANCE * self._unit
+
+    def raise_bound(self, work: int) -> None:
+        """Solve and add cuts for about this much work. What is overspent is taken off the next turn."""
+        self._credit += work
+        while self._credit > 0 and not (self.is_proved() or self._task.deadline.passed()):
+            if self._highs.getNumNz() * _BYTES_PER_ENTRY > self._task.memory:
+                return
+            if self._is_exhausted and not self._is_integer:
+                mean_cost = self._cost() / np.count_nonzero(self._costs[self.best])
+                if self._cost() - self.bound > _GAP_IN_REACH * mean_cost:
+                    return
+                self._is_integer = True
+                self._highs.changeColsIntegrality(
+                    len(self._columns), self._columns, np.ones(len(self._columns), np.uint8)
+                )
+            solutions = self._solve()
+            if solutions and not self.is_proved():
+                self._round_off(solutions[-1])
+            if not self.is_proved():
+                self._is_exhausted = sum(self._add(self._violated_cuts(shares)) for shares in solutions) == 0
+
+    def _cost(self) -> float:
+        return math.fsum(self._costs[self.best])
+
+    def _solve(self) -> list[Floats]:
+        """Lift the bound to the programme's. Give the solutions that were met, the cheapest last."""
+        highs = self._highs
+        time_used = 0 if self._is_integer else highs.getRunTime()  # a linear programme's limit counts earlier runs
+        highs.setOptionValue("time_limit", time_used + max(self._task.deadline.remaining_s(), 0))
+        if self._is_integer:
+            highs.setSolution(len(self._columns), self._columns, 1.0 * self.best)
+        highs.run()
+        info = highs.getInfo()
+        self._credit -= _WORK_PER_PIVOT_AND_ENTRY * (info.simplex_iteration_count + 1) * highs.getNumNz()
+        is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        units = info.mip_dual_bound if self._is_integer else info.objective_function_value * is_solved
+        if 0 < units < math.inf:
+            self.bound = max(self.bound, self._unit * (math.ceil(units - _TOLERANCE) if self._are_multiples else units))
+        if not is_solved:
+            return []
+        last = np.array(highs.getSolution().col_value)
+        if not self._is_integer:
+            return [last.round(6)]
+        return [*(np.round(saved.col_value) for saved in highs.getSavedMipSolutions()[:-1]), last.round()]
+
+    def _round_off(self, shares: Floats) -> None:
+        """Drop from all relays those with the least shares first, and keep the rest if they are the cheapest yet."""
+        relays = self._mesh.may_relay.copy()
+        order = np.lexsort((np.diff(self._mesh.first_arcs) / np.maximum(self._costs, self._unit), shares))
+        found = new_survey(self._mesh)
+        prune(self._mesh, self._duty, relays, order[self._costs[order] > 0], found, self._task.deadline.cell)
+        if math.fsum(self._costs[relays]) < self._cost():
+            self.best = relays
+
+    def _violated_cuts(self, shares: Floats) -> set[Cut]:
+        mesh = self._mesh
+        cuts: set[Cut] = set()
+        roundings = {(shares > least).tobytes(): shares > least for least in _ROUNDINGS}
+        for relays in roundings.values():
+            for group in self._random.permutation(len(mesh.origins)).tolist():
+                if len(cuts) >= _MOST_NEW_CUTS or self._task.deadline.passed():
+                    return cuts
+                self._credit -= _WORK_PER_GROUP
+                for nodes, needed in cuts_of_group(mesh, self._duty, group, relays, shares, self._random):
+                    self._credit -= _WORK_PER_CUT_AND_ARC * len(mesh.neighbours)
+                    if shares[list(nodes)].sum() < needed - _LEAST_VIOLATION:
+                        cuts.add((nodes, needed))
+        return cuts
+
+    def _add(self, cuts: Iterable[Cut]) -> int:
+        """Count the cuts that are new."""
+        new = sorted(set(cuts) - self._cuts)
+        self._cuts.update(new)
+        for nodes, needed in new:
+            self._highs.addRow(needed, math.inf, len(nodes), np.array(nodes, np.int32), np.ones(len(nodes)))
+        return len(new)
+
+
+def _unit_of(costs: Floats) -> tuple[float, bool]:
+    """A cost of which all are whole multiples, so that a bound may be rounded up, or else the least. Also which."""
+    paid = costs[costs > 0]
+    cents = np.round(paid * 100)
+    if len(paid) and np.allclose(paid * 100, cents, rtol=1e-14, atol=0):
+        return float(np.gcd.reduce(cents.astype(np.int64)) / 100), True
+    return float(paid.min(initial=1.0)), False

@@ -1,0 +1,23 @@
+"""Compiling or loading every kernel of the package, so that no request has to wait for one."""
+
+import numpy as np
+
+from relayselect.model.deadline import Deadline
+from relayselect.solvers.common.task import Task
+from relayselect.solvers.connectivity.backbone import cheapest_relays
+from relayselect.solvers.connectivity.backups import BackupSearch
+from relayselect.solvers.connectivity.mesh import MeshGraph, arcs_of
+from relayselect.solvers.connectivity.reach import hops_from
+from relayselect.solvers.connectivity.weak_points import nearest_link
+
+
+def warm_up() -> None:
+    """Call each entry on a line of six nodes, whose last wants the first. Its middle takes a cut to prove."""
+    ends = np.column_stack([np.arange(5), np.arange(1, 6)])
+    wanted = np.eye(1, 6, 5, dtype=np.int16)
+    origins = np.zeros((1, 1), np.int64)
+    mesh = MeshGraph(*arcs_of(ends, np.ones(5), 6), np.ones(6, np.bool_), 6, origins, wanted, False)
+    hops = hops_from(mesh, mesh.may_relay, origins[0])
+    nearest_link(mesh, ends, hops, hops)
+    BackupSearch(mesh, 0, np.array([5])).advance()
+    cheapest_relays(mesh, np.ones(6), False, Task(Deadline(limit_ms=1e12), memory=1 << 20))
