@@ -14,8 +14,9 @@ from networks import SMALL
 from relayselect import AsyncClient, Client, InvalidInputError
 from relayselect.files import notes
 from relayselect.files.options import TableOptions
-from relayselect.library import local, reading
+from relayselect.library import local, planning, reading
 from relayselect.library.call import call_of
+from relayselect.schemas.connectivity import BackboneRequest, InspectRequest
 from relayselect.schemas.requests import EvaluateRequest, RouteEvaluateRequest, RouteRequest, SelectRequest
 from relayselect.schemas.schedule import EvaluateScheduleRequest, ScheduleRequest
 
@@ -24,6 +25,8 @@ SCHEMAS = {
     "route": [RouteRequest],
     "schedule": [ScheduleRequest],
     "evaluate": [EvaluateRequest, RouteEvaluateRequest, EvaluateScheduleRequest],
+    "inspect": [InspectRequest],
+    "backbone": [BackboneRequest],
     "admit": [SelectRequest, RouteRequest],
 }
 ONLY_IN_PYTHON = {"network", "snapshots"}
@@ -73,7 +76,7 @@ def test_the_clients_have_the_same_signatures_and_texts(kind, name):
     assert inspect.iscoroutinefunction(method) == (kind is AsyncClient)
 
 
-@pytest.mark.parametrize("module", [relayselect, local, reading, notes], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", [relayselect, local, planning, reading, notes], ids=lambda module: module.__name__)
 def test_the_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert failed == 0 < attempted

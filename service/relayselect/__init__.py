@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from relayselect.client import AsyncClient, Client
     from relayselect.errors import AssumptionWarning, InvalidInputError, RelaySelectError, UnavailableError
     from relayselect.library.local import admit, evaluate, route, schedule, select
+    from relayselect.library.planning import backbone, inspect
     from relayselect.library.reading import MeasuredLinks, read_links
+    from relayselect.schemas.connectivity import Backbone, Inspection
     from relayselect.schemas.problem import Problem
     from relayselect.schemas.responses import (
         Admission,
@@ -41,9 +43,11 @@ __all__ = [
     "Admission",
     "AssumptionWarning",
     "AsyncClient",
+    "Backbone",
     "BatchResult",
     "Client",
     "Evaluation",
+    "Inspection",
     "InvalidInputError",
     "MeasuredLinks",
     "Problem",
@@ -57,7 +61,9 @@ __all__ = [
     "Simulation",
     "UnavailableError",
     "admit",
+    "backbone",
     "evaluate",
+    "inspect",
     "read_links",
     "route",
     "schedule",
@@ -81,6 +87,8 @@ _MODULES = {
         "Selection",
     ),
     "schemas.schedule": ("Schedule", "ScheduleEvaluation"),
+    "library.planning": ("backbone", "inspect"),
+    "schemas.connectivity": ("Backbone", "Inspection"),
     "simulation.call": ("simulate",),
     "simulation.report": ("Simulation",),
 }

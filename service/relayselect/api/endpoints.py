@@ -10,12 +10,15 @@ from relayselect.api import examples
 from relayselect.api.examples import Examples
 from relayselect.intake.document import MAX_BULK_VALUES, MAX_VALUES
 from relayselect.operations.admit import prepare_admit
+from relayselect.operations.backbone import prepare_backbone
 from relayselect.operations.batch import prepare_batch
 from relayselect.operations.evaluate import prepare_evaluate
+from relayselect.operations.inspect import prepare_inspect
 from relayselect.operations.job import Job
 from relayselect.operations.route import prepare_route
 from relayselect.operations.schedule import prepare_schedule
 from relayselect.operations.select import prepare_select
+from relayselect.schemas.connectivity import Backbone, BackboneRequest, Inspection, InspectRequest
 from relayselect.schemas.requests import (
     BatchRequest,
     EvaluateRequest,
@@ -105,6 +108,32 @@ ENDPOINTS = (
         response=Schedule,
         prepare=prepare_schedule,
         examples=examples.SCHEDULE,
+    ),
+    Endpoint(
+        path="/v1/inspect",
+        summary="Find where a mesh is fragile",
+        description=(
+            "Send the measured links, and the threshold or `min_pdr` that makes one usable. The answer names the "
+            "`critical` nodes, whose failure breaks connections, the `one_way` links, and who is `unreachable`. With "
+            "`pairs` or `gateways`, each connection also gets a route and a backup that share no relay."
+        ),
+        request=InspectRequest,
+        response=Inspection,
+        prepare=prepare_inspect,
+        examples=examples.INSPECT,
+    ),
+    Endpoint(
+        path="/v1/backbone",
+        summary="Choose the cheapest relays that keep a mesh connected",
+        description=(
+            "Send what `/v1/inspect` takes. The answer's `relays` keep every connection that works with all nodes "
+            "relaying, and no such relays cost less than `cost_bound`. To find where to add a repeater, mark the "
+            "sites as `candidate`, and give `cost` 0 to the nodes that relay already."
+        ),
+        request=BackboneRequest,
+        response=Backbone,
+        prepare=prepare_backbone,
+        examples=examples.BACKBONE,
     ),
     Endpoint(
         path="/v1/evaluate",

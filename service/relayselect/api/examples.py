@@ -72,6 +72,19 @@ _SLOTS = [
     [{"pair": 0, "tx": "pump", "rx": "silo"}, {"pair": 1, "tx": "gate", "rx": "office"}],
     [{"pair": 0, "tx": "silo", "rx": "office"}],
 ]
+_LOSSY = {
+    "links": [
+        {"tx": tx, "rx": rx, "pdr": pdr}
+        for tx, rx, pdr in [
+            ("well", "pump", 0.85),
+            ("pump", "silo", 0.9),
+            ("pump", "barn", 0.75),
+            ("silo", "office", 0.98),
+            ("barn", "office", 0.95),
+        ]
+    ],
+    "symmetric": True,
+}
 
 SELECT: Examples = {
     "Two pairs, three hops, linear SNRs": _SNRS,
@@ -94,6 +107,14 @@ SCHEDULE: Examples = {
     "Two channels, with acknowledgements": _GATEWAY | {"channels": 2, "two_way": True},
     "The greedy baseline": _GATEWAY | {"algorithm": "greedy"},
     "Four snapshots": _SNAPSHOTS,
+}
+INSPECT: Examples = {
+    "A route and a backup to a gateway": _LOSSY | {"min_pdr": 0.7, "gateways": ["office"]},
+    "Every two nodes, by their gains": {name: value for name, value in _GATEWAY.items() if name != "pairs"},
+}
+BACKBONE: Examples = {
+    "The fewest relays to a gateway": _LOSSY | {"min_pdr": 0.8, "gateways": ["office"]},
+    "Through the failure of any one node": _LOSSY | {"min_pdr": 0.7, "gateways": ["office"], "survive_failure": True},
 }
 EVALUATE: Examples = {
     "Relays at full power": _SNRS | {"relays": [[0, 1], [2, 0]]},

@@ -5,6 +5,7 @@ from typing import Any
 
 from relayselect.errors import InvalidInputError, invalid
 from relayselect.library.call import Call
+from relayselect.schemas.connectivity import Backbone, Inspection
 from relayselect.schemas.problem import Problem
 from relayselect.schemas.requests import is_link_table
 from relayselect.schemas.responses import (
@@ -20,7 +21,13 @@ from relayselect.schemas.responses import (
 from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import Schedule, ScheduleEvaluation
 
-_CLASSES: dict[str, type[Result]] = {"select": Selection, "route": Routing, "schedule": Schedule}
+_CLASSES: dict[str, type[Result]] = {
+    "select": Selection,
+    "route": Routing,
+    "schedule": Schedule,
+    "inspect": Inspection,
+    "backbone": Backbone,
+}
 
 
 def answer_class(call: Call) -> type[Result]:

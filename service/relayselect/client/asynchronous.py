@@ -10,7 +10,7 @@ from relayselect.client.answers import Batch, answer_class
 from relayselect.client.connection import DEFAULT_URL, Connection
 from relayselect.client.exchange import Answer, Exchange
 from relayselect.client.methods import async_method
-from relayselect.library import local
+from relayselect.library import local, planning
 from relayselect.library.call import Call
 from relayselect.schemas.responses import BatchResponse, BatchResult
 from relayselect.schemas.result import Result
@@ -36,6 +36,8 @@ class AsyncClient:
     schedule = async_method(local.schedule)
     evaluate = async_method(local.evaluate)
     admit = async_method(local.admit)
+    backbone = async_method(planning.backbone)
+    inspect = async_method(planning.inspect)
 
     async def select_batch(self, requests: Iterable[Mapping[str, Any]]) -> list[BatchResult]:
         """Answer up to 1,000 `requests`, each a dict of the keywords of `select`, in one round trip.

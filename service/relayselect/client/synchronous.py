@@ -10,7 +10,7 @@ from relayselect.client.answers import Batch, answer_class
 from relayselect.client.connection import DEFAULT_URL, Connection
 from relayselect.client.exchange import Answer, Exchange
 from relayselect.client.methods import method
-from relayselect.library import local
+from relayselect.library import local, planning
 from relayselect.library.call import Call
 from relayselect.schemas.responses import BatchResponse, BatchResult
 from relayselect.schemas.result import Result
@@ -46,6 +46,8 @@ class Client:
     schedule = method(local.schedule)
     evaluate = method(local.evaluate)
     admit = method(local.admit)
+    backbone = method(planning.backbone)
+    inspect = method(planning.inspect)
 
     def select_batch(self, requests: Iterable[Mapping[str, Any]]) -> list[BatchResult]:
         """Answer up to 1,000 `requests`, each a dict of the keywords of `select`, in one round trip.

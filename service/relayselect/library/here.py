@@ -47,3 +47,11 @@ def _preparer(operation: Operation) -> Callable[[Any, Budget], Any]:
             from relayselect.operations.admit import prepare_admit
 
             return prepare_admit
+        case "backbone":
+            from relayselect.operations.backbone import prepare_backbone
+
+            return prepare_backbone
+        case "inspect":
+            from relayselect.operations.inspect import prepare_inspect
+
+            return prepare_inspect

@@ -15,7 +15,7 @@ from relayselect.model.network import Network, network_of
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.layered.dispatch import TINY_TRELLIS, solve
 
-Feature = Literal["search", "basics", "schedule", "schedule_proofs", "snapshots", "changes"]
+Feature = Literal["search", "basics", "schedule", "schedule_proofs", "snapshots", "changes", "connectivity"]
 
 SELECT: tuple[Feature, ...] = ("search", "basics")
 """What any solve of a layered network may use."""
@@ -97,6 +97,13 @@ def _warm_up_changes() -> None:
     warm_up()
 
 
+def _warm_up_connectivity() -> None:
+    """Inspecting a mesh, and choosing its backbone."""
+    from relayselect.solvers.connectivity.warm_up import warm_up
+
+    warm_up()
+
+
 WARM_UPS: dict[Feature, Callable[[], None]] = {
     "search": _warm_up_search,
     "basics": _warm_up_basics,
@@ -104,5 +111,6 @@ WARM_UPS: dict[Feature, Callable[[], None]] = {
     "snapshots": _warm_up_snapshots,
     "schedule": _warm_up_schedule,
     "schedule_proofs": _warm_up_schedule_proofs,
+    "connectivity": _warm_up_connectivity,
 }
 """In the order in which the service compiles them."""
