@@ -7,13 +7,10 @@ from pydantic import Field, SkipValidation
 from relayselect.model import limits
 from relayselect.model.terms import Status
 from relayselect.schemas.requests import NUMERIC, MeshFields, NodeName, Request
-from relayselect.schemas.result import Response, Result
+from relayselect.schemas.result import Response, Result, left_out_if_none
 from relayselect.schemas.schedule import MAX_CHANNELS
 
 MAX_DELIVERY = 0.9999
-MAX_QUEUE_SIZE = 255
-MAX_SLOTS = 65_535
-"""IEEE 802.15.4 gives the length of a slotframe 16 bits."""
 
 
 class SlotframeRequest(MeshFields):
@@ -25,7 +22,7 @@ class SlotframeRequest(MeshFields):
     """The probability with which each node's packet must arrive within the frame."""
     channels: Annotated[int, Field(ge=1, le=MAX_CHANNELS), NUMERIC] = MAX_CHANNELS
     """The number of channel offsets."""
-    queue_size: Annotated[int, Field(ge=1, le=MAX_QUEUE_SIZE), NUMERIC] = 8
+    queue_size: Annotated[int, Field(ge=1, le=limits.MAX_PACKETS), NUMERIC] = 8
     """The packets that a node can hold. One that reaches a full queue is lost."""
     two_way: bool = True
     """Whether a try also needs the link's reverse, which carries the acknowledgement."""
@@ -38,7 +35,7 @@ class SlotframeRequest(MeshFields):
 class GivenCell(Request):
     """One cell of a slotframe in use."""
 
-    slot: Annotated[int, Field(ge=0, lt=MAX_SLOTS), NUMERIC]
+    slot: Annotated[int, Field(ge=0, lt=limits.MAX_SLOTS), NUMERIC]
     """Index of the slot, from 0."""
     channel: Annotated[int, Field(ge=0), NUMERIC] = 0
     """The channel offset, from 0."""
@@ -53,7 +50,7 @@ class EvaluateSlotframeRequest(SlotframeRequest):
 
     cells: SkipValidation[list[GivenCell]]
     """As `/v1/slotframe` returns them."""
-    num_slots: Annotated[int, Field(ge=0, le=MAX_SLOTS), NUMERIC] | None = None
+    num_slots: Annotated[int, Field(ge=0, le=limits.MAX_SLOTS), NUMERIC] | None = None
     """The length of the frame, for duty cycles. By default it ends with its last cell."""
 
 
@@ -86,7 +83,7 @@ class FrameNode(Response):
     latency_ms: float | None
     """The mean time from the start of the frame to the end of the slot in which one arrives; null if none does."""
     forwarded: float
-    """The mean number of other nodes' packets that it passes on in a frame. For a gateway, those that arrive at it."""
+    """The mean number of other nodes' packets that it takes on in a frame. For a gateway, those that arrive."""
     num_cells: int
     """The cells in which it sends."""
     duty_cycle: float
@@ -115,6 +112,8 @@ class SlotframeEvaluation(Response, Result):
     """Every node but the candidates, gateways included."""
     below_target: list[BelowTarget]
     """The nodes that miss the target, worst first. Every other node meets it."""
+    pdr_estimated: bool | None = left_out_if_none()
+    """True if each `delivery` rests on ratios that were estimated, not measured."""
 
 
 class Slotframe(SlotframeEvaluation):

@@ -1,0 +1,201 @@
+"""A number of slots below which no tree and no frame meets the target.
+
+If n packets that must meet the target cross a link in k cells, at most min(n, Binomial(k, chance)) get over. The mean
+of that must be at least n times the target, which gives the least k for each n. A linear program then chooses each
+node's link and load, so that the loads add up along the links and every radio has time for its cells.
+"""
+
+import math
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.deadline import Deadline
+from relayselect.model.limits import MAX_SLOTS
+from relayselect.solvers.runtime.compiler import entry
+from relayselect.solvers.runtime.meter import new_meter, out_of_time, spend
+from relayselect.solvers.slotframe.model import Convergecast
+from relayselect.solvers.slotframe.replay import binomial
+
+_MOST_LINKS = 2500
+"""In the linear program. Beyond them, the nodes far from the gateways count as one that has every radio it needs."""
+_MOST_LOADS = 2_000_000
+_ROUNDING = 1e-6
+_LOSS_ROUNDING = 1e-9
+_WORK_PER_BINOMIAL = 60
+
+
+def slots_bound(problem: Convergecast, packets: Ints, distances: Floats, num_slots: int, deadline: Deadline) -> int:
+    """Bound the frames in which these `packets` meet the target, given one of `num_slots`. At the deadline, give up.
+
+    `distances` ranks the nodes from the gateways outwards. It affects the bound's strength, but not its truth.
+    """
+    hops, least = _lone_packets(problem, packets, deadline)
+    if not packets.any():
+        return 0
+    best_rate = problem.chance[problem.is_gateway[problem.receivers]].mean(axis=1).max() * problem.is_gateway.sum()
+    least = max(least, math.ceil(packets.sum() * (1 - problem.allowed_loss) / best_rate - _ROUNDING))
+    if least >= num_slots or deadline.passed():
+        return least
+    program = _Program(problem, packets, hops, distances, num_slots - 1, deadline)
+    # Supposing a shorter frame limits the loads, and so raises the program's value.
+    most = supposed = num_slots - 1
+    while least <= most and (value := program.solve(supposed)) is not None:
+        least = max(least, min(value, supposed + 1))
+        most = min(most, max(value, supposed) - 1)
+        supposed = (least + most) // 2
+    return least
+
+
+def _lone_packets(problem: Convergecast, packets: Ints, deadline: Deadline) -> tuple[Ints, int]:
+    """Each node's fewest hops, and the slots that the worst-placed packet needs if it may try any link in each."""
+    senders, starts = np.unique(problem.transmitters, return_index=True)
+    best_chance = problem.graded_chance[0][:, -1]
+    hops = np.zeros(problem.num_nodes, np.int64)
+    arrives, is_reached = problem.is_gateway.astype(float), problem.is_gateway.copy()
+    for slots in range(MAX_SLOTS):
+        if arrives[packets > 0].min(initial=1) >= 1 - problem.allowed_loss - _LOSS_ROUNDING or deadline.passed():
+            break
+        hops += ~is_reached
+        is_reached[senders] |= np.logical_or.reduceat(is_reached[problem.receivers], starts)
+        gains = best_chance * (arrives[problem.receivers] - arrives[problem.transmitters])
+        arrives[senders] += np.maximum.reduceat(gains, starts).clip(0)
+    return hops, slots
+
+
+class _Program:
+    """A column is a link with one load. Its value is the share to which the link's sender takes it."""
+
+    def __init__(
+        self, problem: Convergecast, packets: Ints, hops: Ints, distances: Floats, num_slots: int, deadline: Deadline
+    ) -> None:
+        self._problem, self._packets, self._deadline = problem, packets, deadline
+        tx, rx = problem.transmitters, problem.receivers
+        ranks = np.argsort(np.argsort(distances, kind="stable"))
+        link_ranks = np.minimum(ranks[tx], ranks[rx])
+        num_near = np.sort(link_ranks)[_MOST_LINKS] if len(tx) > _MOST_LINKS else problem.num_nodes
+        self._is_near = (ranks < num_near) | problem.is_gateway
+        links = np.flatnonzero(self._is_near[tx] | self._is_near[rx])
+
+        best_intake = np.full(problem.num_nodes, _LOSS_ROUNDING)
+        np.maximum.at(best_intake, rx, problem.chance.mean(axis=1))
+        cells_to_receive = (1 - problem.allowed_loss) / best_intake
+        chance, shares = problem.graded_chance
+        self._table = np.empty((_MOST_LOADS, 4), np.int64)
+        size = _tabulate(
+            chance[links],
+            shares,
+            packets[tx[links]],
+            cells_to_receive[tx[links]],
+            hops[rx[links]],
+            int(packets.sum()),
+            problem.allowed_loss,
+            num_slots,
+            self._table,
+            deadline.cell,
+        )
+        self._table = self._table[: max(size, 0)]
+        self._is_complete = size >= 0
+        self._tx, self._rx, self._tails = tx[links], rx[links], hops[rx[links]]
+
+    def solve(self, supposed: int) -> int | None:
+        """The fewest slots of a frame that has at most `supposed`, which may be more than that. None at the deadline."""
+        if not self._is_complete or self._deadline.passed():
+            return None
+        problem, size = self._problem, self._problem.num_nodes
+        possible = self._table[self._table[:, 3] <= supposed]
+        link, load, cells, _ = possible[_is_corner(possible)].T
+        tx, rx = self._tx[link], self._rx[link]
+        # Three rows for each node: its radio, its one parent, and its packets. The far nodes share the last.
+        flow_rows = 2 * size + np.where(self._is_near, np.arange(size), size)
+        supply = np.bincount(flow_rows, self._packets, 3 * size + 1)[2 * size :]
+        is_sink = np.append(problem.is_gateway, False)
+        has_parent = self._is_near & (self._packets > 0)
+        lower = np.concatenate([np.full(size, -np.inf), has_parent, np.where(is_sink, -np.inf, supply)])
+        upper = np.concatenate([np.zeros(size), np.ones(size), supply])
+        rows = np.stack([tx, rx, size + tx, flow_rows[tx], flow_rows[rx]], axis=1)
+        values = np.stack([cells + self._tails[link], cells, np.ones_like(cells), load, -load], axis=1)
+
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("time_limit", max(self._deadline.remaining_s(), 0.0))
+        none = np.zeros(0, np.int32)
+        highs.addRows(len(lower), lower, upper, 0, none, none, np.zeros(0))
+        highs.addCol(1, 0, np.inf, size, np.arange(size, dtype=np.int32), -np.ones(size))
+        zeros, starts = np.zeros(len(link)), np.arange(0, rows.size, 5, dtype=np.int32)
+        highs.addCols(
+            len(link),
+            zeros,
+            zeros,
+            zeros + 1,
+            rows.size,
+            starts,
+            rows.ravel().astype(np.int32),
+            values.ravel().astype(float),
+        )
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            return MAX_SLOTS + 1
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        return math.ceil(highs.getObjectiveValue() * (1 - _ROUNDING))
+
+
+@entry
+def _tabulate(
+    chance: Floats,
+    shares: Floats,
+    own_packets: Ints,
+    cells_to_receive: Floats,
+    tails: Ints,
+    total: int,
+    allowed_loss: float,
+    num_slots: int,
+    table: Ints,
+    deadline: Ints,
+) -> int:
+    """List (link, load, fewest cells, slots of its sender's radio) for the loads that fit. -1 if time or room runs out."""
+    meter = new_meter(deadline)
+    size = 0
+    for link, own in enumerate(own_packets):
+        cells, left = 0, 0.0  # and the packets that those cells leave behind, on average
+        too_few = np.zeros(len(shares))  # the probability of fewer than `load` successes
+        for load in range(1, total + 1):
+            others = tails[link] + math.ceil(max(load - own, 0) * cells_to_receive[link] - _ROUNDING)
+            for group, success in enumerate(chance[link]):
+                too_few[group] += binomial(cells, load - 1, success)
+                left += shares[group] * too_few[group]
+            while left > load * (allowed_loss + _LOSS_ROUNDING) and cells + others <= num_slots:
+                for group, success in enumerate(chance[link]):
+                    left -= shares[group] * success * too_few[group]
+                    too_few[group] -= success * binomial(cells, load - 1, success)
+                cells += 1
+                spend(meter, _WORK_PER_BINOMIAL * len(shares))
+            if out_of_time(meter) or size == len(table):
+                return -1
+            if cells + others > num_slots:
+                break
+            if load >= own:
+                table[size, 0], table[size, 1], table[size, 2], table[size, 3] = link, load, cells, cells + others
+                size += 1
+    return size
+
+
+@entry
+def _is_corner(table: Ints) -> NDArray[np.bool_]:
+    """Mark the corners of each link's lower convex hull. The program could only lose by taking other loads."""
+    is_corner = np.ones(len(table), np.bool_)
+    corners = np.empty(len(table), np.int64)
+    size = 0
+    for row in range(len(table)):
+        while size >= 2 and table[corners[size - 2], 0] == table[row, 0]:
+            a, b, c = table[corners[size - 2]], table[corners[size - 1]], table[row]
+            if (b[2] - a[2]) * (c[1] - a[1]) < (c[2] - a[2]) * (b[1] - a[1]):
+                break
+            size -= 1
+            is_corner[corners[size]] = False
+        corners[size] = row
+        size += 1
+    return is_corner

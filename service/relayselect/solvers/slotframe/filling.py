@@ -1,0 +1,212 @@
+"""Giving a tree its cells, one slot at a time, while random draws show where the packets are."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from relayselect.model.arrays import Ints, Masks
+from relayselect.solvers.common.records import Records, record_type
+from relayselect.solvers.runtime.compiler import allocating, entry, kernel
+from relayselect.solvers.runtime.meter import Meter, new_meter, out_of_time, spend
+from relayselect.solvers.slotframe.queues import DRAWS_PER_WORD, Odds, Queues, count_draws, try_cell
+from relayselect.solvers.slotframe.trees import cells_for
+
+_WORK_PER_NODE = 50
+_WORK_PER_WORD = 5
+
+NODE = record_type(
+    parent=np.int64,
+    risk=np.float64,  # its cells end once nothing more can come, and it holds a packet at most this often
+    overflow=np.float64,  # the largest probability with which one of its cells may meet a full queue
+    lead=np.float64,  # slots by which it counts as more urgent than it seems
+    # What the draws show:
+    busy=np.float64,  # the probability that it holds a packet
+    full=np.float64,
+    length=np.float64,  # of its queue, on average
+    is_done=np.bool_,
+    # Worked out anew for each slot:
+    coming=np.float64,  # the packets that have yet to reach it
+    expecting=np.float64,  # the probability that there are any, from above
+    finish=np.float64,  # the slots that its radio still needs, and then its last packet
+    tail=np.float64,
+    price=np.float64,  # of its radio's slot
+    pressure=np.float64,  # the highest price of a child's cell that its full queue holds up
+    worth=np.float64,  # of a cell to its parent
+    best_gain=np.float64,
+    best_child=np.int64,
+    is_matched=np.bool_,
+    is_taken=np.bool_,
+    heard=np.int64,  # the set of channels in use within earshot
+)
+
+
+class Style(NamedTuple):
+    """How cells compete for a slot. No setting is best for every mesh, so the search varies them."""
+
+    softness: float = 0.1
+    """A radio that will finish earlier than the last by this share of the time is e times less urgent."""
+    patience: float = 0.8
+    """A node with time to spare waits until a cell is this likely to be of use."""
+    haste: float = 0.3
+    """What the most urgent node waits for."""
+    thrift: float = 2.0
+    """The power of that likelihood in a cell's worth."""
+    tail: float = 0.5
+    """The share of a lone packet's cells that each hop adds to the end of the frame."""
+
+
+class Air(NamedTuple):
+    """Who hears whom, as in `Convergecast.neighbours`, and the room that a frame has."""
+
+    first: Ints
+    heard: Ints
+    num_channels: int
+    max_slots: int
+
+
+@entry
+def fill(
+    nodes: Records,
+    order: Ints,
+    costs: Records,
+    style: Style,
+    air: Air,
+    queues: Queues,
+    odds: Odds,
+    dice: Masks,
+    cells: Ints,
+    deadline: Ints,
+) -> int:
+    """Write (slot, channel, sender) into `cells` until every node is done, and return their number.
+
+    `order` has the senders, children first. Stop early if the slots, the room in `cells` or the time run out.
+    """
+    meter = new_meter(deadline)
+    moves = np.empty((2, dice.shape[1]), np.uint64)
+    for node in order:
+        _look(nodes, queues, node)
+        for level in range(queues.heights[node]):
+            nodes[node].length += _share(queues.rows[queues.first[node] + level])
+    num_cells = 0
+    for slot in range(air.max_slots + 1):
+        if not _forecast(nodes, order, costs, style):
+            return num_cells
+        _match(nodes, order, style)
+        spend(meter, _WORK_PER_NODE * len(nodes))
+        channel = -1
+        for tx in _by_worth(nodes, order):
+            rx = nodes[tx].parent
+            if nodes[tx].is_taken or nodes[rx].is_taken or nodes[tx].heard | nodes[rx].heard == _all_channels(air):
+                continue
+            if num_cells == len(cells) or out_of_time(meter):
+                return num_cells
+            channel = _take_channel(nodes, air, tx, channel)
+            cells[num_cells, 0], cells[num_cells, 1], cells[num_cells, 2] = slot, channel, tx
+            num_cells += 1
+            _run_cell(nodes, queues, tx, odds, dice, moves, meter)
+    return num_cells
+
+
+@kernel
+def _forecast(nodes: Records, order: Ints, costs: Records, style: Style) -> bool:
+    """Price each radio by how soon it could finish. Return whether any node still needs a cell."""
+    for node in nodes:
+        node.coming = node.expecting = node.finish = node.pressure = node.best_gain = node.worth = 0.0
+        node.is_matched = node.is_taken = False
+        node.heard = 0
+    for tx in order:
+        node, parent = nodes[tx], nodes[nodes[tx].parent]
+        node.is_done = node.expecting == 0 and node.busy <= node.risk
+        if not node.is_done:
+            unfinished = min(1.0, node.busy + node.expecting)
+            parent.coming += node.length + node.coming
+            parent.expecting += unfinished
+            # The cells of a last packet that is unlikely to be there have mostly been given already.
+            given = (costs[tx].first - 1) * min(1.0, math.log(unfinished) / math.log(node.risk))
+            need = cells_for(costs, tx, max(1.0, (node.length + node.coming) / unfinished)) - given
+            node.finish += need
+            parent.finish += need
+    for tx in order[::-1]:
+        node = nodes[tx]
+        node.tail = nodes[node.parent].tail + max(1.0, style.tail * costs[tx].first)
+        if not node.is_done:
+            node.finish += nodes[node.parent].tail
+    last = 0.0
+    for node in nodes:
+        last = max(last, node.finish)
+    for node in nodes:
+        if node.finish > 0:
+            node.price = math.exp(max(-25.0, (node.finish + node.lead - last) / (style.softness * last)))
+    return last > 0
+
+
+@kernel
+def _match(nodes: Records, order: Ints, style: Style) -> None:
+    """Give each cell its worth, and mark the matching of the tree that is worth most."""
+    for tx in order:
+        node, parent = nodes[tx], nodes[nodes[tx].parent]
+        if node.is_done:
+            continue
+        price = max(node.price, node.pressure) + parent.price
+        use = node.busy / min(1.0, node.busy + node.expecting)
+        if node.busy * parent.full > node.overflow:
+            parent.pressure = max(parent.pressure, price)
+        elif node.pressure > 0 or use >= style.patience + (style.haste - style.patience) * min(1.0, node.price):
+            node.worth = price * (max(use, style.haste) if node.pressure > 0 else use) ** style.thrift
+        if node.worth - node.best_gain > parent.best_gain:
+            parent.best_gain, parent.best_child = node.worth - node.best_gain, tx
+    for tx in order[::-1]:
+        parent = nodes[nodes[tx].parent]
+        nodes[tx].is_matched = parent.best_gain > 0 and parent.best_child == tx and not parent.is_matched
+
+
+@allocating
+def _by_worth(nodes: Records, order: Ints) -> Ints:
+    """The nodes that want a cell. Those outside the matching come last, and get one only where channels ran short."""
+    wanting = np.array([tx for tx in order if nodes[tx].worth > 0])
+    ranks = np.array([-nodes[tx].worth if nodes[tx].is_matched else 1 / nodes[tx].worth for tx in wanting])
+    return wanting[np.argsort(ranks)]
+
+
+@kernel
+def _all_channels(air: Air) -> int:
+    return (1 << air.num_channels) - 1
+
+
+@kernel
+def _take_channel(nodes: Records, air: Air, tx: int, latest: int) -> int:
+    """Occupy both radios and the next free channel. Going round shares a channel as seldom as possible."""
+    rx = nodes[tx].parent
+    channel = (latest + 1) % air.num_channels
+    while (nodes[tx].heard | nodes[rx].heard) >> channel & 1:
+        channel = (channel + 1) % air.num_channels
+    for end in (tx, rx):
+        nodes[end].is_taken = True
+        for other in air.heard[air.first[end] : air.first[end + 1]]:
+            nodes[other].heard |= 1 << channel
+    return channel
+
+
+@kernel
+def _run_cell(nodes: Records, queues: Queues, tx: int, odds: Odds, dice: Masks, moves: Masks, meter: Meter) -> None:
+    rx = nodes[tx].parent
+    try_cell(queues, tx, rx, odds[tx], dice, moves[0], moves[1])
+    nodes[tx].length -= _share(moves[0])
+    nodes[rx].length += _share(moves[1])
+    _look(nodes, queues, tx)
+    _look(nodes, queues, rx)
+    spend(meter, _WORK_PER_WORD * moves.shape[1])
+
+
+@kernel
+def _look(nodes: Records, queues: Queues, node: int) -> None:
+    """Note how often a queue holds a packet, and how often it is full."""
+    first = queues.first[node]
+    nodes[node].busy = _share(queues.rows[first])
+    nodes[node].full = _share(queues.rows[first + queues.size - 1]) if queues.heights[node] == queues.size else 0.0
+
+
+@kernel
+def _share(row: Masks) -> float:
+    return count_draws(row) / (DRAWS_PER_WORD * len(row))

@@ -1,0 +1,144 @@
+"""What a frame delivers, and how sure that is."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relayselect.model.arrays import Floats, Ints
+from relayselect.model.deadline import Deadline
+from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Frame
+from relayselect.solvers.slotframe.queues import DRAWS_PER_WORD, as_odds, first_rows, new_dice, new_queues
+from relayselect.solvers.slotframe.replay import Counts, first_hop_losses, replay
+from relayselect.solvers.slotframe.routes import routes_down
+
+_STANDARD_ERRORS = 4
+_BLOCK_BYTES = 16 << 20
+_BLOCK_WORDS = (16, 256)
+"""Enough to hide the cost of starting a loop, and few enough for the processor's cache."""
+_LATENCY_WORDS = 32
+_REPORT_SEED = 0
+"""The search takes other seeds, so a report's draws are fresh."""
+_REPORT_LOSSES = (256, 25_600)
+"""The least and most packets that a node just on target loses in a report's draws. With these many, four standard
+errors are a quarter of the allowed loss, and a quarter of a loss that is a hundred times smaller."""
+_REPORT_SHARE = 0.08
+"""Of the time limit, spent on more than the least."""
+_WORK_PER_WORD = 10
+"""For one cell, forwards and back."""
+
+
+class Measurement(NamedTuple):
+    """(V,) means over the draws."""
+
+    num_draws: int
+    loss: Floats
+    """The share of a node's own packets that do not arrive; 0 if it has none."""
+    outage: Floats
+    """The part of that in snapshots where its route is down. Snapshots are drawn in turn, so it has no error."""
+    is_exact: NDArray[np.bool_]
+    tries: Floats
+    taken_on: Floats
+
+    def most_loss(self) -> Floats:
+        """The most that each true loss can well be: the upper end of the score interval of a Poisson count."""
+        half = _STANDARD_ERRORS / 2
+        num_lost = (self.loss - self.outage).clip(0) * self.num_draws
+        return np.where(
+            self.is_exact, self.loss, self.outage + (np.sqrt(num_lost + half**2) + half) ** 2 / self.num_draws
+        )
+
+
+class Replayer:
+    """Runs one frame, in rounds that each take every snapshot equally often."""
+
+    def __init__(self, problem: Convergecast, frame: Frame, deadline: Deadline) -> None:
+        self._problem, self._frame, self._deadline = problem, frame, deadline
+        self._chance = problem.uplink_chance(frame.parents)
+        self._odds = as_odds(self._chance)
+        self._first = first_rows(problem, frame.parents)
+        self._is_last_hop = (frame.parents != NO_PARENT) & problem.is_gateway[frame.parents]
+        bytes_per_word = 16 * (len(frame.senders) + self._first[-1])
+        self._block_words = int(np.clip(_BLOCK_BYTES // bytes_per_word, *_BLOCK_WORDS))
+        self._moves = np.empty(2 * len(frame.senders) * self._block_words, np.uint64)
+
+    def measurements(self, random: np.random.Generator) -> Iterator[Measurement]:
+        """Yield ever better ones until the deadline."""
+        problem, frame = self._problem, self._frame
+        outage = routes_down(problem, self._chance, frame.parents).mean(axis=1) * (problem.packets > 0)
+        num_cells = np.bincount(frame.senders, minlength=problem.num_nodes)
+        exact_loss = first_hop_losses(num_cells, problem.packets * self._is_last_hop, self._chance)
+        is_exact = self._is_last_hop | (problem.packets == 0)
+
+        snapshots = np.tile(np.arange(problem.num_snapshots), max(1, self._block_words // problem.num_snapshots))
+        blocks = np.array_split(snapshots, math.ceil(len(snapshots) / self._block_words))
+        counts, num_draws = self._new_counts(), 0
+        while True:
+            for block in blocks:
+                if self._deadline.passed():
+                    return
+                self._run(block, self._is_last_hop[frame.senders], random, counts)
+            num_draws += DRAWS_PER_WORD * len(snapshots)
+            loss = np.where(is_exact, exact_loss, 1 - counts.arrived / num_draws / problem.packets.clip(1))
+            yield Measurement(num_draws, loss, outage, is_exact, counts.tries / num_draws, counts.taken_on / num_draws)
+
+    def latency(self) -> Floats:
+        """(V,) the mean number of slots until a node's packet has arrived; NaN if none does.
+
+        The arrival slots are added up one binary digit at a time, each time on the same draws.
+        """
+        num_snapshots, frame = self._problem.num_snapshots, self._frame
+        num_words = min(self._block_words, _LATENCY_WORDS)
+        snapshots = np.arange(num_words) * num_snapshots // num_words
+
+        def arrived(is_counted: NDArray[np.bool_] | bool) -> Ints:
+            counts = self._new_counts()
+            self._run(snapshots, self._is_last_hop[frame.senders] & is_counted, _report_draws(), counts)
+            return counts.arrived
+
+        digits = [1 << place for place in range(frame.num_slots.bit_length())]
+        slots = sum(digit * arrived((frame.slots + 1) & digit > 0) for digit in digits)
+        num_arrived = arrived(True)
+        return np.where(num_arrived > 0, slots / num_arrived.clip(1), np.nan)
+
+    def _new_counts(self) -> Counts:
+        return Counts(*np.zeros((3, self._problem.num_nodes), np.int64))
+
+    def _run(self, snapshots: Ints, is_marked: NDArray[np.bool_], random: np.random.Generator, counts: Counts) -> None:
+        problem, frame, num_words = self._problem, self._frame, len(snapshots)
+        queues = new_queues(self._first, problem.packets, problem.queue_size, num_words)
+        moves = self._moves[: 2 * len(frame.senders) * num_words].reshape(-1, 2, num_words)
+        odds = self._odds.take(snapshots, axis=1)
+        replay(queues, frame.senders, frame.parents, is_marked, odds, new_dice(random, num_words), moves, counts)
+
+
+def latency(problem: Convergecast, frame: Frame) -> Floats:
+    return Replayer(problem, frame, Deadline(0)).latency()
+
+
+def affordable_draws(num_cells: int, limit_ms: float) -> float:
+    """The draws on which a frame can be run in this time, by counted work."""
+    return DRAWS_PER_WORD * limit_ms * 1e6 / (_WORK_PER_WORD * (num_cells + 100))
+
+
+def report_ms(problem: Convergecast, frame: Frame, limit_ms: float) -> float:
+    """The counted work of a `report`."""
+    least, most = (losses / problem.allowed_loss / affordable_draws(len(frame.senders), 1) for losses in _REPORT_LOSSES)
+    return min(max(_REPORT_SHARE * limit_ms, least), most)
+
+
+def report(problem: Convergecast, frame: Frame, deadline: Deadline, limit_ms: float) -> Measurement | None:
+    """Measure a frame on fresh draws, as many as the time limit affords. None if time ran out before the least."""
+    wanted = affordable_draws(len(frame.senders), report_ms(problem, frame, limit_ms))
+    least = _REPORT_LOSSES[0] / problem.allowed_loss
+    found = None
+    for found in Replayer(problem, frame, deadline).measurements(_report_draws()):
+        if found.num_draws >= wanted or found.is_exact.all():
+            return found
+    return found if found is not None and found.num_draws >= least else None
+
+
+def _report_draws() -> np.random.Generator:
+    return np.random.default_rng(_REPORT_SEED)
