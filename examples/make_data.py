@@ -1,7 +1,9 @@
 """Writes the made-up measurements that the manual uses: python examples/make_data.py [FOLDER]
 
-    valley.csv, valley-nodes.csv    49 sensors and a gateway, with one RSSI per link, and their positions
-    orchard.csv, orchard-nodes.csv  10 nodes measured every half hour for two days, and their positions
+    valley.csv, valley-nodes.csv      49 sensors and a gateway, with one RSSI per link, and their positions
+    orchard.csv, orchard-nodes.csv    10 nodes measured every half hour for two days, and their positions
+    vineyard.csv, vineyard-nodes.csv  12 nodes with RSSI and delivery ratios every two hours, and their positions
+    vineyard-addresses.csv            their link-layer addresses
 
 All nodes send at 0 dBm. The manual takes the noise floor to be -95 dBm.
 """
@@ -36,6 +38,31 @@ CLEAR_RANGE_M = 45
 """A longer link crosses rows of trees, and is blocked whenever they are wet or a machine stands in the way."""
 CHANCE_TO_BLOCK = 0.12
 CHANCE_TO_CLEAR = 0.25
+
+VINEYARD = {
+    "winery": (0, 70),
+    "cellar": (25, 15),
+    "yard": (62, 62),
+    "well": (45, 122),
+    "merlot": (98, 8),
+    "syrah": (128, 66),
+    "malbec": (112, 128),
+    "riesling": (172, 14),
+    "mast": (196, 76),
+    "gamay": (182, 134),
+    "pinot": (258, 44),
+    "frost": (254, 118),
+}
+VINEYARD_SWEEPS = 24
+BURST = 100
+"""The packets that each node sends in a sweep."""
+HALF_ARRIVE_DBM = -92
+DB_PER_LOGIT = 2
+BEST_PDR = 0.97
+DRIFT_DB = 0.7
+SOLAR_NODE = "frost"
+DARK_HOUR = 4
+"""By then the solar node's battery is flat."""
 
 
 def distances_m(positions):
@@ -92,6 +119,27 @@ def write_orchard(folder):
     write(folder / "orchard-nodes.csv", "name,x,y", zip(names, *positions.T, strict=True))
 
 
+def write_vineyard(folder):
+    """In each sweep the nodes take turns to send a burst, and each node that hears some of it logs the share."""
+    rng = np.random.default_rng(1)
+    names = list(VINEYARD)
+    positions = np.array(list(VINEYARD.values()))
+    mean_dbm = mean_rssi_dbm(positions, rng)
+    rows = []
+    for sweep in range(VINEYARD_SWEEPS):
+        start = datetime(2025, 9, 8) + timedelta(hours=2 * sweep)
+        rssi_dbm = mean_dbm + rng.normal(0, DRIFT_DB, mean_dbm.shape)
+        heard = rng.binomial(BURST, BEST_PDR / (1 + np.exp((HALF_ARRIVE_DBM - rssi_dbm) / DB_PER_LOGIT)))
+        for tx, rx in np.argwhere((heard > 0) & (rssi_dbm >= SENSITIVITY_DBM)).tolist():
+            if start.hour != DARK_HOUR or SOLAR_NODE not in (names[tx], names[rx]):
+                time = start + timedelta(seconds=5 * tx)
+                rows.append((time, names[tx], names[rx], round(rssi_dbm[tx, rx]), heard[tx, rx] / BURST))
+    write(folder / "vineyard.csv", "time,src,dst,rssi_dbm,pdr", rows)
+    write(folder / "vineyard-nodes.csv", "name,x,y", zip(names, *positions.T, strict=True))
+    addresses = [f"02:00:00:00:00:00:00:{number + 1:02x}" for number in range(len(names))]
+    write(folder / "vineyard-addresses.csv", "name,address", zip(names, addresses, strict=True))
+
+
 def write(path, header, rows):
     lines = ["# Made up by make_data.py", header, *(",".join(map(str, row)) for row in rows)]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
@@ -101,3 +149,4 @@ if __name__ == "__main__":
     target = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
     write_valley(target)
     write_orchard(target)
+    write_vineyard(target)
