@@ -1,4 +1,4 @@
-"""Saved routes and schedules: a schedule as CSV, and either as the JSON that the service answers with."""
+"""Saved plans: routes, a schedule or a slotframe as the JSON of an answer, and the last two as CSV."""
 
 import csv
 from pathlib import Path
@@ -13,18 +13,15 @@ from relayselect.files.formats.rows import tidied
 from relayselect.files.measured_links import MeasuredLinks
 from relayselect.files.notes import Assumption
 from relayselect.files.options import TableOptions
+from relayselect.files.saved_format import FORMAT_VERSION, Versioned, as_spreadsheet_text, first_fault, validated_rows
+from relayselect.files.saved_frames import SavedFrame, frame_in_rows
 from relayselect.files.source import decode
 from relayselect.schemas.requests import NodeName
 from relayselect.schemas.schedule import ScheduleEvaluation
-from relayselect.text import quoted
 
-FORMAT_VERSION = 1
-
-_NEEDED = ("slot", "pair", "tx", "rx")
-_NOT_PLAIN_TEXT = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
-"""A spreadsheet runs a cell that starts like this, unless it has an apostrophe in front."""
+_NEEDED = ("slot", "tx", "rx")
 _MOST_SLOTS = 100_000
-_EXPECTED = "Give what route or schedule printed with --json, or what schedule wrote with --output."
+_EXPECTED = "Give what route, schedule or slotframe printed with --json, or wrote with --output."
 
 
 class _Hop(BaseModel):
@@ -34,9 +31,8 @@ class _Hop(BaseModel):
     channel: int = Field(default=0, ge=0)
 
 
-class _Row(_Hop):
+class _Row(_Hop, Versioned):
     slot: int = Field(ge=0, lt=_MOST_SLOTS)
-    format_version: int = FORMAT_VERSION
 
 
 class Plan(BaseModel):
@@ -100,52 +96,44 @@ def write_schedule(schedule: ScheduleEvaluation, path: Path) -> None:
             for hop in hops:
                 route = schedule.routes[hop.pair]
                 assert route is not None
-                names = map(_as_text, (route[0], route[-1], hop.tx, hop.rx))
+                names = map(as_spreadsheet_text, (route[0], route[-1], hop.tx, hop.rx))
                 sinr_db = None if hop.sinr_db is None else round(hop.sinr_db, 4)
                 writer.writerow([slot, hop.channel, hop.pair, *names, sinr_db, hop.outage_probability, FORMAT_VERSION])
 
 
-def _as_text(name: str) -> str:
-    return f"'{name}" if name.startswith(_NOT_PLAIN_TEXT) else name
-
-
-def read_plan(data: bytes, notes: list[str]) -> Plan:
+def read_plan(data: bytes, notes: list[str]) -> Plan | SavedFrame:
     text = decode(data, None, notes)
-    return _plan_in_json(parse_json(text)) if is_json(text) else _plan_in_rows(text)
+    try:
+        return _plan_in_json(parse_json(text)) if is_json(text) else _plan_in_rows(text)
+    except ValidationError as error:
+        raise invalid("", f"--plan: {first_fault(error)} {_EXPECTED}") from None
 
 
-def _plan_in_json(document: Any) -> Plan:
+def _plan_in_json(document: Any) -> Plan | SavedFrame:
+    if isinstance(document, dict) and "cells" in document:
+        return SavedFrame.model_validate(document)
     if isinstance(document, dict) and "admitted" in document:
         document = document.get("selection")
     if not isinstance(document, dict) or not {"routes", "slots"} & document.keys():
-        raise invalid("", f"--plan: found neither routes nor slots. {_EXPECTED}")
-    try:
-        return Plan.model_validate(document)
-    except ValidationError as error:
-        raise invalid("", f"--plan: {_first_fault(error)} {_EXPECTED}") from None
+        raise invalid("", f"--plan: found neither routes nor slots nor cells. {_EXPECTED}")
+    return Plan.model_validate(document)
 
 
-def _plan_in_rows(text: str) -> Plan:
+def _plan_in_rows(text: str) -> Plan | SavedFrame:
     """The rows may have been edited, sorted or saved again by a spreadsheet."""
     rows = (row for row in tidied(split_rows(text, TableOptions())) if not row.is_comment)
     headers = ([cell.lower() for cell in row.cells] for row in rows)
     header = next((cells for cells in headers if set(_NEEDED) <= set(cells)), None)
     if header is None:
         raise invalid("", f"--plan: found no columns {', '.join(_NEEDED)}. {_EXPECTED}")
+    records = {
+        row.line: {heading: cell.removeprefix("'") for heading, cell in zip(header, row.cells, strict=False) if cell}
+        for row in rows
+    }
+    if "pair" not in header:
+        return frame_in_rows(records)
     slots: list[list[_Hop]] = []
-    for row in rows:
-        cells = {heading: cell.removeprefix("'") for heading, cell in zip(header, row.cells, strict=False) if cell}
-        try:
-            hop = _Row.model_validate(cells)
-        except ValidationError as error:
-            raise invalid("", f"--plan, line {row.line}: {_first_fault(error)}") from None
-        if hop.format_version > FORMAT_VERSION:
-            raise invalid("", f"--plan has format version {hop.format_version}. Upgrade relayselect to read it.")
+    for hop in validated_rows(_Row, records):
         slots += [[] for _ in range(hop.slot + 1 - len(slots))]
         slots[hop.slot].append(hop)
     return Plan(slots=slots)
-
-
-def _first_fault(error: ValidationError) -> str:
-    fault = error.errors()[0]
-    return f"{quoted('/'.join(map(str, fault['loc'])))}: {fault['msg']}."

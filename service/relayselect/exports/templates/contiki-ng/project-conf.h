@@ -1,0 +1,2 @@
+/* Your own settings go here. */
+#include "slotframe-conf.h"
