@@ -1,4 +1,4 @@
-"""A schedule as a chart, with a row for each node and a column for each slot."""
+"""A schedule or a slotframe as a chart, with a row for each node and a column for each slot."""
 
 from collections import Counter, defaultdict
 from itertools import cycle, groupby
@@ -25,45 +25,52 @@ _HALF_CELL = 0.4
 _KEY = "#555555"
 
 
-class _Hop(NamedTuple):
+class ChartHop(NamedTuple):
     """A transmission, with its ends as rows of the chart."""
 
     slot: int
-    pair: int
     channel: int
     tx: int
     rx: int
     colour: str
+    pair: int | None = None
+    """Whose packet it carries, if that is fixed."""
 
 
 def draw_slots(ax: Axes, schedule: ScheduleEvaluation, flows: list[Flow]) -> Axes:
-    """A dark cell where a node sends, joined to a pale one where that is received. A dotted line is a wait."""
+    """A schedule's transmissions, in the colours of their flows."""
     names = node_order(flows)
     row_of = {name: row for row, name in enumerate(names)}
     colour_of = {pair: flow.colour for flow in flows for pair in flow.routes}
     hops = [
-        _Hop(slot, hop.pair, hop.channel, row_of[hop.tx], row_of[hop.rx], colour_of[hop.pair])
+        ChartHop(slot, hop.channel, row_of[hop.tx], row_of[hop.rx], colour_of[hop.pair], hop.pair)
         for slot, transmissions in enumerate(schedule.slots)
         for hop in transmissions
     ]
-    size = max(len(names), schedule.num_slots, 1)
+    return draw_chart(ax, hops, names, schedule.num_slots, _title(schedule))
+
+
+def draw_chart(ax: Axes, hops: list[ChartHop], names: list[str], num_slots: int, title: str) -> Axes:
+    """A dark cell where a node sends, joined to a pale one where that is received. A dotted line is a wait."""
+    size = max(len(names), num_slots, 1)
     line_width = min(1.4, 35 / size)
     _draw_cells(ax, hops, line_width)
     _draw_joins(ax, hops, line_width)
     _draw_waits(ax, hops, line_width)
-    shows_channels = any(hop.channel for hop in hops) and schedule.num_slots <= _MOST_SLOTS_WITH_DIGITS
+    shows_channels = any(hop.channel for hop in hops) and num_slots <= _MOST_SLOTS_WITH_DIGITS
     if shows_channels:
         style = {"color": "white", "fontsize": min(9, 280 / size), "fontweight": "bold"}
         for hop in hops:
             ax.text(hop.slot, hop.tx, str(hop.channel), style, ha="center", va="center_baseline", zorder=4)
 
-    _draw_grid(ax, names, schedule.num_slots)
-    ax.set_title(_title(schedule), loc="left")
+    _draw_grid(ax, names, num_slots)
+    ax.set_title(title, loc="left")
     handles: list[Artist] = [
         Patch(color=_KEY, label="sends on channel" if shows_channels else "sends"),
         Patch(facecolor=_pale(_KEY), edgecolor=_KEY, label="receives"),
-        Line2D([], [], color=_KEY, linestyle=":", label="packet waits"),
     ]
+    if any(hop.pair is not None for hop in hops):
+        handles.append(Line2D([], [], color=_KEY, linestyle=":", label="packet waits"))
     legend_below(ax, handles, gap_points=30)
     return ax
 
@@ -85,7 +92,7 @@ def node_order(flows: list[Flow]) -> list[str]:
     return sorted(places, key=places.__getitem__)
 
 
-def _draw_cells(ax: Axes, hops: list[_Hop], line_width: float) -> None:
+def _draw_cells(ax: Axes, hops: list[ChartHop], line_width: float) -> None:
     colours = [hop.colour for hop in hops]
     corners = [
         (-_HALF_CELL, -_HALF_CELL),
@@ -103,7 +110,7 @@ def _draw_cells(ax: Axes, hops: list[_Hop], line_width: float) -> None:
         )
 
 
-def _draw_joins(ax: Axes, hops: list[_Hop], line_width: float) -> None:
+def _draw_joins(ax: Axes, hops: list[ChartHop], line_width: float) -> None:
     """A line from each sender to its receiver. One that passes other hops of its slot is off centre."""
     joins = []
     for _, group in groupby(hops, key=lambda hop: hop.slot):
@@ -119,11 +126,13 @@ def _draw_joins(ax: Axes, hops: list[_Hop], line_width: float) -> None:
     ax.add_collection(LineCollection(joins, colors=colours, linewidths=line_width, alpha=opacity, label="hops"))
 
 
-def _draw_waits(ax: Axes, hops: list[_Hop], line_width: float) -> None:
+def _draw_waits(ax: Axes, hops: list[ChartHop], line_width: float) -> None:
     """A dotted line wherever a relay holds a packet."""
     arrivals: dict[int, int] = {}
     colour_at: dict[tuple[int, int], str] = {}
     for hop in hops:
+        if hop.pair is None:
+            continue
         if arrivals.get(hop.pair, hop.slot) < hop.slot - 1:
             colour_at |= {(slot, hop.tx): hop.colour for slot in range(arrivals[hop.pair], hop.slot)}
         arrivals[hop.pair] = hop.slot

@@ -1,0 +1,65 @@
+"""A slotframe's tree on a map, and its cells as a chart in the same colours."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from relayselect.model.graph import LinkTable, Pairs
+from relayselect.plots.canvas import ALARM
+from relayselect.plots.flows import Flow, flows_of
+from relayselect.plots.mesh_map import draw_map
+from relayselect.plots.slots import ChartHop, draw_chart
+from relayselect.schemas.slotframe import Slotframe, SlotframeEvaluation
+from relayselect.text import counted, shortened
+
+
+def draw_tree(ax: Axes, table: LinkTable, frame: SlotframeEvaluation) -> Axes:
+    """An arrow from each node to its parent, with a colour for each branch."""
+    routes = _routes(frame)
+    gateway = next(node.name for node in frame.nodes if node.hops == 0)
+    sources = np.array([table.index[name] for name in routes], np.int64)
+    destinations = np.array([table.index[route[-1] if route else gateway] for route in routes.values()], np.int64)
+    draw_map(ax, table, Pairs(sources, destinations, np.zeros(len(routes))), _flows(frame), weakest=None)
+    ax.set_title(ax.get_title("left").replace("Routes", "Tree"), loc="left")
+    return ax
+
+
+def draw_cells(ax: Axes, frame: SlotframeEvaluation) -> Axes:
+    """Each node's row is above its parent's. The names of those below target are red."""
+    routes = _routes(frame)
+    gateways = {node.name: [node.name] for node in frame.nodes if node.hops == 0}
+    paths = gateways | {name: route or [name] for name, route in routes.items()}
+    names = sorted(paths, key=lambda name: paths[name][::-1], reverse=True)
+    row_of = {name: row for row, name in enumerate(names)}
+    colour_of = {route[0]: flow.colour for flow in _flows(frame) for route in flow.routes.values()}
+    hops = [
+        ChartHop(cell.slot, cell.channel, row_of[cell.tx], row_of[cell.rx], colour_of.get(cell.tx, ALARM))
+        for cell in frame.cells
+    ]
+    draw_chart(ax, hops, names, frame.num_slots, _title(frame))
+    below = {shortened(node.name) for node in frame.below_target}
+    for label in ax.get_yticklabels():
+        if label.get_text() in below:
+            label.set_color(ALARM)
+    return ax
+
+
+def _routes(frame: SlotframeEvaluation) -> dict[str, list[str] | None]:
+    """For each node but the gateways, the nodes from it to its gateway."""
+    paths: dict[str, list[str]] = {}
+    for node in sorted((node for node in frame.nodes if node.hops is not None), key=lambda node: node.hops or 0):
+        paths[node.name] = [node.name, *(paths[node.parent] if node.parent else ())]
+    return {node.name: paths.get(node.name) for node in frame.nodes if node.hops != 0}
+
+
+def _flows(frame: SlotframeEvaluation) -> list[Flow]:
+    routes = list(_routes(frame).values())
+    return flows_of(routes, range(len(routes)))
+
+
+def _title(frame: SlotframeEvaluation) -> str:
+    title = f"{counted(len(frame.cells), 'cell')} in {counted(frame.num_slots, 'slot')}"
+    if isinstance(frame, Slotframe):
+        title += ", proved shortest" if frame.status == "optimal" else f" (at least {frame.slots_bound:,})"
+    if frame.below_target:
+        title += f", {len(frame.below_target):,} below target"
+    return title + (", from estimated pdr" if frame.pdr_estimated else "")
