@@ -19,12 +19,14 @@ from relayselect.library.call import call_of
 from relayselect.schemas.connectivity import BackboneRequest, InspectRequest
 from relayselect.schemas.requests import EvaluateRequest, RouteEvaluateRequest, RouteRequest, SelectRequest
 from relayselect.schemas.schedule import EvaluateScheduleRequest, ScheduleRequest
+from relayselect.schemas.slotframe import EvaluateSlotframeRequest, SlotframeRequest
 
 SCHEMAS = {
     "select": [SelectRequest],
     "route": [RouteRequest],
     "schedule": [ScheduleRequest],
-    "evaluate": [EvaluateRequest, RouteEvaluateRequest, EvaluateScheduleRequest],
+    "evaluate": [EvaluateRequest, RouteEvaluateRequest, EvaluateScheduleRequest, EvaluateSlotframeRequest],
+    "slotframe": [SlotframeRequest],
     "inspect": [InspectRequest],
     "backbone": [BackboneRequest],
     "admit": [SelectRequest, RouteRequest],
@@ -48,7 +50,8 @@ def test_a_call_has_the_fields_and_the_defaults_of_its_schemas(name):
     schema_fields = {key: field for schema in SCHEMAS[name] for key, field in schema.model_fields.items()}
     assert parameters.keys() - ONLY_IN_PYTHON == schema_fields.keys() - REFUSED.get(name, set())
     for key in parameters.keys() - ONLY_IN_PYTHON - {"symmetric"}:  # whose default depends on the links
-        if schema_fields[key].is_required():
+        defaults = {schema.model_fields[key].default for schema in SCHEMAS[name] if key in schema.model_fields}
+        if schema_fields[key].is_required() or len(defaults) > 1:
             assert parameters[key].default is None, key
         else:
             assert parameters[key].default == schema_fields[key].default, key

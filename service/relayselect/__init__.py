@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from relayselect.client import AsyncClient, Client
     from relayselect.errors import AssumptionWarning, InvalidInputError, RelaySelectError, UnavailableError
     from relayselect.library.local import admit, evaluate, route, schedule, select
-    from relayselect.library.planning import backbone, inspect
+    from relayselect.library.planning import backbone, inspect, slotframe
     from relayselect.library.reading import MeasuredLinks, read_links
     from relayselect.schemas.connectivity import Backbone, Inspection
     from relayselect.schemas.problem import Problem
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
         Selection,
     )
     from relayselect.schemas.schedule import Schedule, ScheduleEvaluation
+    from relayselect.schemas.slotframe import Slotframe, SlotframeEvaluation
     from relayselect.simulation.call import simulate
     from relayselect.simulation.report import Simulation
 
@@ -59,6 +60,8 @@ __all__ = [
     "ScheduleEvaluation",
     "Selection",
     "Simulation",
+    "Slotframe",
+    "SlotframeEvaluation",
     "UnavailableError",
     "admit",
     "backbone",
@@ -69,6 +72,7 @@ __all__ = [
     "schedule",
     "select",
     "simulate",
+    "slotframe",
 ]
 
 _MODULES = {
@@ -87,8 +91,9 @@ _MODULES = {
         "Selection",
     ),
     "schemas.schedule": ("Schedule", "ScheduleEvaluation"),
-    "library.planning": ("backbone", "inspect"),
+    "library.planning": ("backbone", "inspect", "slotframe"),
     "schemas.connectivity": ("Backbone", "Inspection"),
+    "schemas.slotframe": ("Slotframe", "SlotframeEvaluation"),
     "simulation.call": ("simulate",),
     "simulation.report": ("Simulation",),
 }

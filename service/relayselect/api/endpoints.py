@@ -18,6 +18,7 @@ from relayselect.operations.job import Job
 from relayselect.operations.route import prepare_route
 from relayselect.operations.schedule import prepare_schedule
 from relayselect.operations.select import prepare_select
+from relayselect.operations.slotframe import prepare_slotframe
 from relayselect.schemas.connectivity import Backbone, BackboneRequest, Inspection, InspectRequest
 from relayselect.schemas.requests import (
     BatchRequest,
@@ -36,6 +37,7 @@ from relayselect.schemas.responses import (
     Selection,
 )
 from relayselect.schemas.schedule import EvaluateScheduleRequest, Schedule, ScheduleEvaluation, ScheduleRequest
+from relayselect.schemas.slotframe import EvaluateSlotframeRequest, Slotframe, SlotframeEvaluation, SlotframeRequest
 from relayselect.settings import Budget
 
 Forms = type[BaseModel] | UnionType
@@ -102,12 +104,26 @@ ENDPOINTS = (
             "Send the measured links and the pairs that each have a packet to send. Pairs may share their ends. "
             "The answer's `slots` say who sends to whom, when and on which channel, so that every transmission "
             "meets its threshold beside the others of its slot. No schedule is shorter than `slots_bound`. A pair "
-            "that could not be served even alone is listed in `unserved`."
+            "that could not be served even alone is listed in `unserved`. There are no retries: for lossy links, use "
+            "`/v1/slotframe`."
         ),
         request=ScheduleRequest,
         response=Schedule,
         prepare=prepare_schedule,
         examples=examples.SCHEDULE,
+    ),
+    Endpoint(
+        path="/v1/slotframe",
+        summary="Plan a repeating frame with retries, for a delivery target",
+        description=(
+            "Send links with their delivery ratios, `pdr`, and the gateways. The answer gives each node a parent and "
+            "`cells` in which to try its oldest packet, so that its packets reach a gateway within the frame with "
+            "the probability `delivery`. A node for which no frame can do that is listed in `below_target`."
+        ),
+        request=SlotframeRequest,
+        response=Slotframe,
+        prepare=prepare_slotframe,
+        examples=examples.SLOTFRAME,
     ),
     Endpoint(
         path="/v1/inspect",
@@ -137,14 +153,14 @@ ENDPOINTS = (
     ),
     Endpoint(
         path="/v1/evaluate",
-        summary="Measure the relays, routes or slots in use on fresh gains",
+        summary="Measure the relays, routes, slots or cells in use on fresh links",
         description=(
-            "Send a select request with `relays`, a route request with `routes`, or a schedule request with "
-            "`slots`, in the form that those answers have. Nothing is chosen: the answer gives their margins, so "
-            "that a controller can decide whether to keep them."
+            "Send a select request with `relays`, a route request with `routes`, a schedule request with `slots`, or "
+            "a slotframe request with `cells`, in the form that those answers have. Nothing is chosen: the answer "
+            "gives their margins or their delivery, so that a controller can decide whether to keep them."
         ),
-        request=EvaluateRequest | RouteEvaluateRequest | EvaluateScheduleRequest,
-        response=Evaluation | RouteEvaluation | ScheduleEvaluation,
+        request=EvaluateRequest | RouteEvaluateRequest | EvaluateScheduleRequest | EvaluateSlotframeRequest,
+        response=Evaluation | RouteEvaluation | ScheduleEvaluation | SlotframeEvaluation,
         prepare=prepare_evaluate,
         examples=examples.EVALUATE,
     ),

@@ -85,6 +85,16 @@ _LOSSY = {
     ],
     "symmetric": True,
 }
+_LOSSY_LINE = {
+    "links": [{"tx": "pump", "rx": "silo", "pdr": 0.9}, {"tx": "silo", "rx": "office", "pdr": 0.98}],
+    "symmetric": True,
+    "gateways": ["office"],
+}
+_CELLS = [
+    {"slot": 0, "tx": "pump", "rx": "silo"},
+    {"slot": 1, "tx": "silo", "rx": "office"},
+    {"slot": 2, "tx": "silo", "rx": "office"},
+]
 
 SELECT: Examples = {
     "Two pairs, three hops, linear SNRs": _SNRS,
@@ -108,6 +118,14 @@ SCHEDULE: Examples = {
     "The greedy baseline": _GATEWAY | {"algorithm": "greedy"},
     "Four snapshots": _SNAPSHOTS,
 }
+SLOTFRAME: Examples = {
+    "Two sensors deliver 99% to a gateway": _LOSSY_LINE,
+    "Three snapshots, and a node that only relays": _LOSSY_LINE
+    | {
+        "links": [{"tx": "pump", "rx": "silo", "pdr": [0.9, 0.8, None]}, {"tx": "silo", "rx": "office", "pdr": 0.98}],
+        "nodes": [{"name": "silo", "packets": 0}],
+    },
+}
 INSPECT: Examples = {
     "A route and a backup to a gateway": _LOSSY | {"min_pdr": 0.7, "gateways": ["office"]},
     "Every two nodes, by their gains": {name: value for name, value in _GATEWAY.items() if name != "pairs"},
@@ -122,6 +140,7 @@ EVALUATE: Examples = {
     "Named routes": _TWO_PAIRS | {"routes": _ROUTES},
     "A route over snapshots": _SNAPSHOTS | {"routes": [["pump", "office"]]},
     "The slots of a schedule": _GATEWAY | {"slots": _SLOTS},
+    "The cells of a slotframe": _LOSSY_LINE | {"cells": _CELLS},
 }
 ADMIT: Examples = {
     "Only one of two pairs fits": _SNRS | {"thresholds_db": 9},

@@ -20,11 +20,13 @@ from relayselect.schemas.responses import (
 )
 from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import Schedule, ScheduleEvaluation
+from relayselect.schemas.slotframe import Slotframe, SlotframeEvaluation
 
 _CLASSES: dict[str, type[Result]] = {
     "select": Selection,
     "route": Routing,
     "schedule": Schedule,
+    "slotframe": Slotframe,
     "inspect": Inspection,
     "backbone": Backbone,
 }
@@ -37,6 +39,8 @@ def answer_class(call: Call) -> type[Result]:
         return Admission if call.operation == "admit" else Evaluation
     if call.operation == "admit":
         return RouteAdmission
+    if call.document.get("cells") is not None:
+        return SlotframeEvaluation
     return RouteEvaluation if call.document.get("slots") is None else ScheduleEvaluation
 
 

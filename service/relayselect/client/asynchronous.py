@@ -38,6 +38,7 @@ class AsyncClient:
     admit = async_method(local.admit)
     backbone = async_method(planning.backbone)
     inspect = async_method(planning.inspect)
+    slotframe = async_method(planning.slotframe)
 
     async def select_batch(self, requests: Iterable[Mapping[str, Any]]) -> list[BatchResult]:
         """Answer up to 1,000 `requests`, each a dict of the keywords of `select`, in one round trip.

@@ -48,6 +48,7 @@ class Client:
     admit = method(local.admit)
     backbone = method(planning.backbone)
     inspect = method(planning.inspect)
+    slotframe = method(planning.slotframe)
 
     def select_batch(self, requests: Iterable[Mapping[str, Any]]) -> list[BatchResult]:
         """Answer up to 1,000 `requests`, each a dict of the keywords of `select`, in one round trip.

@@ -55,3 +55,7 @@ def _preparer(operation: Operation) -> Callable[[Any, Budget], Any]:
             from relayselect.operations.inspect import prepare_inspect
 
             return prepare_inspect
+        case "slotframe":
+            from relayselect.operations.slotframe import prepare_slotframe
+
+            return prepare_slotframe

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from relayselect.library.call import call_of
 from relayselect.library.here import answer_here
-from relayselect.library.hints import Links, Matrices, NameLists, Nodes, Pairs, Slots
+from relayselect.library.hints import Cells, Links, Matrices, NameLists, Names, Nodes, Pairs, Slots
 from relayselect.model.terms import Algorithm, Objective
 from relayselect.schemas.responses import Admission, Evaluation, Routing, Selection
 from relayselect.schemas.schedule import Schedule, ScheduleAlgorithm
@@ -200,6 +200,8 @@ def evaluate(
     pairs: Pairs | None = None,
     routes: NameLists | None = None,
     slots: Slots | None = None,
+    cells: Cells | None = None,
+    gateways: Names | None = None,
     power_scale: ArrayLike | None = None,
     thresholds: ArrayLike | None = None,
     thresholds_db: ArrayLike | None = None,
@@ -213,8 +215,12 @@ def evaluate(
     nodes: Nodes | None = None,
     pdr_estimated: bool = False,
     snapshots: bool | None = None,
-    channels: int = 1,
-    two_way: bool = False,
+    channels: int | None = None,
+    two_way: bool | None = None,
+    delivery: float = 0.99,
+    queue_size: int = 8,
+    slot_ms: float = 10,
+    num_slots: int | None = None,
     power_control: bool = False,
     layers: NameLists | None = None,
     num_hops: int | None = None,
@@ -228,15 +234,16 @@ def evaluate(
     time_limit_ms: float = 2000,
     **unknown: Never,
 ) -> Evaluation | Any:
-    """Measure the margins of relays, routes or slots that are already chosen.
+    """Measure the margins of relays, routes or slots, or the delivery of cells, that are already chosen.
 
     >>> evaluate([[[4, 9]], [[8], [2]]], relays=[[1]], thresholds=2).margin
     1.0
 
-    Give gains with `relays`, or the arguments of `route` with `routes`, or those of `schedule` with `slots`.
+    Give gains with `relays`, or the arguments of `route` with `routes`, those of `schedule` with `slots`, or those
+    of `slotframe` with `cells`.
 
     Args:
-        network: `gains`, or with `pairs` the `links`.
+        network: `gains`, or with `pairs` or `cells` the `links`.
         gains, gains_db: As for `select`.
         relays: Shape (N, L - 1): the index of each pair's relay in each layer.
         links: As for `route`.
@@ -244,10 +251,13 @@ def evaluate(
         routes: N lists of names, each from the pair's source to its destination.
         slots: The transmissions of each slot: a `Schedule`'s `slots`, or lists of dicts with "pair", "tx", "rx"
             and "channel".
+        cells: A `Slotframe`'s `cells`, or dicts with "slot", "channel", "tx" and "rx".
+        gateways, delivery, queue_size, slot_ms: As for `slotframe`.
+        num_slots: The length of the frame, for duty cycles. By default it ends with its last cell.
         power_scale: Shape (N, L): the fraction of full power, from 0 to 1, of each pair in each hop. The default is 1.
         thresholds, thresholds_db, tx_power_w, tx_power_dbm, noise_power_w, noise_power_dbm: As for `route`.
-        interference, num_pairs, symmetric, nodes, pdr_estimated, snapshots, two_way: As for `route`.
-        channels: As for `schedule`.
+        interference, num_pairs, symmetric, nodes, pdr_estimated, snapshots: As for `route`.
+        channels, two_way: As in the call that made the plan, and with its defaults.
         power_control: With `routes`, True requires `power_scale`.
         layers, num_hops, max_hops, max_outage, max_link_outage, objective, current_routes, keep_within_db,
             algorithm, time_limit_ms: No effect. They are accepted with `routes` or `slots`, so that the arguments
@@ -256,6 +266,7 @@ def evaluate(
     Returns:
         An `Evaluation` of relays, a `RouteEvaluation` of routes or a `ScheduleEvaluation` of slots. Each has
         `margin`, `margin_db` and `outage`. With snapshots, the last two classes have `outage_probability`.
+        For cells it is a `SlotframeEvaluation`, with each node's delivery.
     """
     answer: Evaluation | Any = answer_here(call_of(evaluate, locals()))
     return answer

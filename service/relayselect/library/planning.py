@@ -8,6 +8,53 @@ from relayselect.library.call import call_of
 from relayselect.library.here import answer_here
 from relayselect.library.hints import Links, Names, Nodes, Pairs
 from relayselect.schemas.connectivity import Backbone, Inspection
+from relayselect.schemas.slotframe import Slotframe
+
+
+def slotframe(
+    links: Links | None = None,
+    gateways: Names | None = None,
+    *,
+    delivery: float = 0.99,
+    channels: int = 16,
+    queue_size: int = 8,
+    two_way: bool = True,
+    slot_ms: float = 10,
+    symmetric: bool | None = None,
+    nodes: Nodes | None = None,
+    pdr_estimated: bool = False,
+    snapshots: bool | None = None,
+    tx_power_w: float | None = None,
+    tx_power_dbm: float | None = None,
+    noise_power_w: float | None = None,
+    noise_power_dbm: float | None = None,
+    time_limit_ms: float = 2000,
+    **unknown: Never,
+) -> Slotframe:
+    """Find the shortest repeating frame, with cells for retries, that brings each node's packets to a gateway.
+
+    >>> slotframe([{"tx": "a", "rx": "b", "pdr": 0.6}], ["b"], delivery=0.95, two_way=False).num_slots
+    4
+
+    Args:
+        links: What `read_links` gives, a pandas DataFrame, a networkx graph, or dicts with "tx", "rx" and "pdr", the
+            share of packets that arrive. It may have shape (S,), with None where it was not measured.
+        gateways: One or more nodes. A packet has arrived at any of them.
+        delivery: The probability, up to 0.9999, with which each node's packet must arrive within the frame.
+        channels: The number of channel offsets, up to 16.
+        queue_size: The packets that a node can hold.
+        two_way: Whether a try also needs the link's reverse, which carries the acknowledgement.
+        slot_ms: The length of a slot in milliseconds, for latencies.
+        nodes: Single nodes' settings, as dicts like {"name": "mast", "packets": 0} or with "relay": False.
+        snapshots: For a trace, whether to plan on each of its sweeps, which is the default, or on their mean.
+        symmetric, pdr_estimated, tx_power_w, tx_power_dbm, noise_power_w, noise_power_dbm: As for `route`.
+        time_limit_ms: As for `select`.
+
+    Returns:
+        A `Slotframe`, with the `cells`, each node's parent and delivery in `nodes`, and those `below_target`.
+    """
+    answer: Slotframe = answer_here(call_of(slotframe, locals()))
+    return answer
 
 
 def inspect(

@@ -1,4 +1,4 @@
-"""`evaluate`: the margins of relays, routes or slots that are already chosen."""
+"""`evaluate`: the margins of relays, routes, slots or cells that are already chosen."""
 
 from typing import Any
 
@@ -13,9 +13,11 @@ from relayselect.operations import schedule
 from relayselect.operations.job import Job
 from relayselect.operations.report import evaluation_fields
 from relayselect.operations.route_report import route_evaluation_fields
+from relayselect.operations.slotframe import prepare_evaluate_slotframe
 from relayselect.schemas.requests import EvaluateRequest, RouteEvaluateRequest, is_link_table
 from relayselect.schemas.responses import Evaluation, RouteEvaluation
 from relayselect.schemas.schedule import ScheduleEvaluation
+from relayselect.schemas.slotframe import SlotframeEvaluation
 from relayselect.settings import Budget
 from relayselect.solvers.routing.measure import route_margins
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
@@ -24,10 +26,12 @@ _TINY_WORK = 20_000
 """Pairs squared times hops, up to which the SINRs take less time in Python than loading their kernel does."""
 
 
-def prepare_evaluate(document: Any, budget: Budget) -> Job[Evaluation | ScheduleEvaluation]:
-    """Measure the `relays` of matrices, or the `routes` or `slots` of a link table."""
+def prepare_evaluate(document: Any, budget: Budget) -> Job[Evaluation | ScheduleEvaluation | SlotframeEvaluation]:
+    """Measure the `relays` of matrices, or the `routes`, `slots` or `cells` of a link table."""
     if not is_link_table(document):
         return _of_relays(validated(EvaluateRequest, document), budget)
+    if document.get("cells") is not None:
+        return prepare_evaluate_slotframe(document, budget)
     if document.get("slots") is not None:
         return schedule.prepare_evaluate_schedule(document, budget)
     problem, routes, power_scale = _read_routes_in_use(document)
@@ -63,7 +67,10 @@ def _of_relays(request: EvaluateRequest, budget: Budget) -> Job[Evaluation]:
 def _read_routes_in_use(document: dict[str, Any]) -> tuple[RoutingProblem, Routes, Floats | None]:
     """The problem, its routes and their power scale."""
     if document.get("routes") is None:
-        raise invalid("/routes", "Give what to measure: the routes of a route answer, or the slots of a schedule.")
+        raise invalid(
+            "/routes",
+            "Give what to measure: the routes of a route answer, the slots of a schedule or the cells of a slotframe.",
+        )
     request = validated(RouteEvaluateRequest, document)
     problem = read_free_problem(request)
     routes = read_routes(request.routes, problem)

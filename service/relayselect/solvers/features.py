@@ -15,7 +15,9 @@ from relayselect.model.network import Network, network_of
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.layered.dispatch import TINY_TRELLIS, solve
 
-Feature = Literal["search", "basics", "schedule", "schedule_proofs", "snapshots", "changes", "connectivity"]
+Feature = Literal[
+    "search", "basics", "schedule", "schedule_proofs", "snapshots", "changes", "slotframe", "connectivity"
+]
 
 SELECT: tuple[Feature, ...] = ("search", "basics")
 """What any solve of a layered network may use."""
@@ -97,6 +99,13 @@ def _warm_up_changes() -> None:
     warm_up()
 
 
+def _warm_up_slotframe() -> None:
+    """Planning and measuring slotframes."""
+    from relayselect.solvers.slotframe.warm_up import warm_up
+
+    warm_up()
+
+
 def _warm_up_connectivity() -> None:
     """Inspecting a mesh, and choosing its backbone."""
     from relayselect.solvers.connectivity.warm_up import warm_up
@@ -111,6 +120,7 @@ WARM_UPS: dict[Feature, Callable[[], None]] = {
     "snapshots": _warm_up_snapshots,
     "schedule": _warm_up_schedule,
     "schedule_proofs": _warm_up_schedule_proofs,
+    "slotframe": _warm_up_slotframe,
     "connectivity": _warm_up_connectivity,
 }
 """In the order in which the service compiles them."""
