@@ -21,10 +21,12 @@ from relayselect.version import __version__ as __version__
 if TYPE_CHECKING:
     from relayselect.client import AsyncClient, Client
     from relayselect.errors import AssumptionWarning, InvalidInputError, RelaySelectError, UnavailableError
+    from relayselect.library.exports import export_slotframe
     from relayselect.library.local import admit, evaluate, route, schedule, select
     from relayselect.library.planning import backbone, inspect, slotframe
     from relayselect.library.reading import MeasuredLinks, read_links
     from relayselect.schemas.connectivity import Backbone, Inspection
+    from relayselect.schemas.export import Export
     from relayselect.schemas.problem import Problem
     from relayselect.schemas.responses import (
         Admission,
@@ -48,6 +50,7 @@ __all__ = [
     "BatchResult",
     "Client",
     "Evaluation",
+    "Export",
     "Inspection",
     "InvalidInputError",
     "MeasuredLinks",
@@ -66,6 +69,7 @@ __all__ = [
     "admit",
     "backbone",
     "evaluate",
+    "export_slotframe",
     "inspect",
     "read_links",
     "route",
@@ -94,6 +98,8 @@ _MODULES = {
     "library.planning": ("backbone", "inspect", "slotframe"),
     "schemas.connectivity": ("Backbone", "Inspection"),
     "schemas.slotframe": ("Slotframe", "SlotframeEvaluation"),
+    "library.exports": ("export_slotframe",),
+    "schemas.export": ("Export",),
     "simulation.call": ("simulate",),
     "simulation.report": ("Simulation",),
 }

@@ -13,6 +13,7 @@ from relayselect.operations.admit import prepare_admit
 from relayselect.operations.backbone import prepare_backbone
 from relayselect.operations.batch import prepare_batch
 from relayselect.operations.evaluate import prepare_evaluate
+from relayselect.operations.export import prepare_export
 from relayselect.operations.inspect import prepare_inspect
 from relayselect.operations.job import Job
 from relayselect.operations.route import prepare_route
@@ -20,6 +21,7 @@ from relayselect.operations.schedule import prepare_schedule
 from relayselect.operations.select import prepare_select
 from relayselect.operations.slotframe import prepare_slotframe
 from relayselect.schemas.connectivity import Backbone, BackboneRequest, Inspection, InspectRequest
+from relayselect.schemas.export import Export, ExportRequest
 from relayselect.schemas.requests import (
     BatchRequest,
     EvaluateRequest,
@@ -124,6 +126,18 @@ ENDPOINTS = (
         response=Slotframe,
         prepare=prepare_slotframe,
         examples=examples.SLOTFRAME,
+    ),
+    Endpoint(
+        path="/v1/slotframe/export",
+        summary="Write a slotframe for a stack",
+        description=(
+            "Send a slotframe request with the `cells` of its answer, and a `format`. The answer holds the files: C "
+            "for Contiki-NG, a configuration and script for tsch-sim, or a CSV or JSON record of the plan."
+        ),
+        request=ExportRequest,
+        response=Export,
+        prepare=prepare_export,
+        examples=examples.EXPORT,
     ),
     Endpoint(
         path="/v1/inspect",

@@ -126,6 +126,7 @@ SLOTFRAME: Examples = {
         "nodes": [{"name": "silo", "packets": 0}],
     },
 }
+EXPORT: Examples = {"As a table": _LOSSY_LINE | {"cells": _CELLS, "format": "csv"}}
 INSPECT: Examples = {
     "A route and a backup to a gateway": _LOSSY | {"min_pdr": 0.7, "gateways": ["office"]},
     "Every two nodes, by their gains": {name: value for name, value in _GATEWAY.items() if name != "pairs"},

@@ -9,7 +9,8 @@ from relayselect.cli.requests import Operation, ask
 from relayselect.cli.terminal import say, writing
 from relayselect.printing.answers import blocks_of, deliveries_of
 from relayselect.printing.terminal import print_blocks
-from relayselect.schemas.responses import Admission, Evaluation, RouteEvaluation, Routing
+from relayselect.schemas.responses import Evaluation, RouteEvaluation, Routing
+from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import ScheduleEvaluation
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def answer_request(operation: Operation, request: dict[str, Any], output: Output
     return answer
 
 
-def print_result(request: dict[str, Any], answer: Answer | Admission, as_json: bool, **more_json: object) -> None:
+def print_result(request: dict[str, Any], answer: Result, as_json: bool, **more_json: object) -> None:
     """Tables, or JSON with all but ASCII escaped, so that it is valid whatever the encoding of the stream."""
     if as_json:
         print(json.dumps(json.loads(answer.model_dump_json()) | more_json, separators=(",", ":")))
@@ -47,7 +48,7 @@ def print_result(request: dict[str, Any], answer: Answer | Admission, as_json: b
         print_blocks(blocks_of(answer, request))
 
 
-def advise_schedule(request: dict[str, Any], answer: Answer) -> None:
+def advise_schedule(request: dict[str, Any], answer: object) -> None:
     """Point to `schedule` if routes are in outage only because their pairs move in step."""
     if isinstance(answer, Routing) and (answer.outage or answer.outage_probability):
         from relayselect.operations.route_advice import why_schedule
@@ -69,7 +70,7 @@ def advise_slotframe(answer: object) -> None:
         )
 
 
-def write_plot(path: Path | None, request: dict[str, Any], answer: Answer, history: "History | None" = None) -> None:
+def write_plot(path: Path | None, request: dict[str, Any], answer: Result, history: "History | None" = None) -> None:
     if path is None:
         return
     from relayselect.plots.answers import draw_answer

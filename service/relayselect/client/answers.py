@@ -1,11 +1,14 @@
-"""Which class a call's answer has, and matching a batch's answers to its requests."""
+"""Where a call goes, which class its answer has, and matching a batch's answers to its requests."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pydantic import BaseModel
+
 from relayselect.errors import InvalidInputError, invalid
 from relayselect.library.call import Call
 from relayselect.schemas.connectivity import Backbone, Inspection
+from relayselect.schemas.export import Export
 from relayselect.schemas.problem import Problem
 from relayselect.schemas.requests import is_link_table
 from relayselect.schemas.responses import (
@@ -18,21 +21,25 @@ from relayselect.schemas.responses import (
     Routing,
     Selection,
 )
-from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import Schedule, ScheduleEvaluation
 from relayselect.schemas.slotframe import Slotframe, SlotframeEvaluation
 
-_CLASSES: dict[str, type[Result]] = {
+_CLASSES: dict[str, type[BaseModel]] = {
     "select": Selection,
     "route": Routing,
     "schedule": Schedule,
     "slotframe": Slotframe,
     "inspect": Inspection,
     "backbone": Backbone,
+    "export_slotframe": Export,
 }
 
 
-def answer_class(call: Call) -> type[Result]:
+def path_of(call: Call) -> str:
+    return "/v1/slotframe/export" if call.operation == "export_slotframe" else f"/v1/{call.operation}"
+
+
+def answer_class(call: Call) -> type[BaseModel]:
     if call.operation in _CLASSES:
         return _CLASSES[call.operation]
     if not is_link_table(call.document):

@@ -1,19 +1,22 @@
 """The client for asyncio programs."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import httpx
+from pydantic import BaseModel
 
-from relayselect.client.answers import Batch, answer_class
+from relayselect.client.answers import Batch, answer_class, path_of
 from relayselect.client.connection import DEFAULT_URL, Connection
 from relayselect.client.exchange import Answer, Exchange
 from relayselect.client.methods import async_method
 from relayselect.library import local, planning
 from relayselect.library.call import Call
+from relayselect.library.exports import export_call
+from relayselect.schemas.export import Export, ExportFormat
 from relayselect.schemas.responses import BatchResponse, BatchResult
-from relayselect.schemas.result import Result
+from relayselect.schemas.slotframe import SlotframeEvaluation
 
 
 class AsyncClient:
@@ -40,6 +43,18 @@ class AsyncClient:
     inspect = async_method(planning.inspect)
     slotframe = async_method(planning.slotframe)
 
+    async def export_slotframe(
+        self,
+        frame: SlotframeEvaluation,
+        format: ExportFormat,
+        *,
+        addresses: Mapping[str, str] | None = None,
+        hopping_sequence: Sequence[int] | None = None,
+    ) -> Export:
+        """As `relayselect.export_slotframe`."""
+        call = export_call(frame, format, addresses, hopping_sequence)
+        return await self._post(path_of(call), call.document, Export)
+
     async def select_batch(self, requests: Iterable[Mapping[str, Any]]) -> list[BatchResult]:
         """Answer up to 1,000 `requests`, each a dict of the keywords of `select`, in one round trip.
 
@@ -57,8 +72,8 @@ class AsyncClient:
     async def __aexit__(self, *_: object) -> None:
         await self.aclose()
 
-    async def _answer(self, call: Call) -> Result:
-        return call.remembered_by(await self._post(f"/v1/{call.operation}", call.document, answer_class(call)))
+    async def _answer(self, call: Call) -> BaseModel:
+        return call.remembered_by(await self._post(path_of(call), call.document, answer_class(call)))
 
     async def _post(self, path: str, document: dict[str, Any], model: type[Answer]) -> Answer:
         url = self._connection.url_of(path)

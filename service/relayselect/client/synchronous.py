@@ -1,19 +1,22 @@
 """The blocking client."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import httpx
+from pydantic import BaseModel
 
-from relayselect.client.answers import Batch, answer_class
+from relayselect.client.answers import Batch, answer_class, path_of
 from relayselect.client.connection import DEFAULT_URL, Connection
 from relayselect.client.exchange import Answer, Exchange
 from relayselect.client.methods import method
 from relayselect.library import local, planning
 from relayselect.library.call import Call
+from relayselect.library.exports import export_call
+from relayselect.schemas.export import Export, ExportFormat
 from relayselect.schemas.responses import BatchResponse, BatchResult
-from relayselect.schemas.result import Result
+from relayselect.schemas.slotframe import SlotframeEvaluation
 
 
 class Client:
@@ -50,6 +53,18 @@ class Client:
     inspect = method(planning.inspect)
     slotframe = method(planning.slotframe)
 
+    def export_slotframe(
+        self,
+        frame: SlotframeEvaluation,
+        format: ExportFormat,
+        *,
+        addresses: Mapping[str, str] | None = None,
+        hopping_sequence: Sequence[int] | None = None,
+    ) -> Export:
+        """As `relayselect.export_slotframe`."""
+        call = export_call(frame, format, addresses, hopping_sequence)
+        return self._post(path_of(call), call.document, Export)
+
     def select_batch(self, requests: Iterable[Mapping[str, Any]]) -> list[BatchResult]:
         """Answer up to 1,000 `requests`, each a dict of the keywords of `select`, in one round trip.
 
@@ -67,8 +82,8 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _answer(self, call: Call) -> Result:
-        return call.remembered_by(self._post(f"/v1/{call.operation}", call.document, answer_class(call)))
+    def _answer(self, call: Call) -> BaseModel:
+        return call.remembered_by(self._post(path_of(call), call.document, answer_class(call)))
 
     def _post(self, path: str, document: dict[str, Any], model: type[Answer]) -> Answer:
         url = self._connection.url_of(path)

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from pydantic import BaseModel
 
 from relayselect.errors import invalid
 from relayselect.intake.shapes import read_sizes
@@ -18,7 +19,7 @@ from relayselect.schemas.requests import is_link_table
 from relayselect.schemas.responses import Admission
 from relayselect.schemas.result import MakeLinks, Origin, Result
 
-Answer = TypeVar("Answer", bound=Result)
+Answer = TypeVar("Answer", bound=BaseModel)
 
 _MATRIX_FIELDS = ("gains", "gains_db")
 _MOST_GAINS_KEPT = 2000
@@ -45,6 +46,8 @@ class Call:
 
     def remembered_by(self, answer: Answer) -> Answer:
         """The answer, which can now name its routes and draw its network."""
+        if not isinstance(answer, Result):
+            return answer
         fields = {name: value for name, value in self.document.items() if name != "links" and value is not None}
         origin = Origin(fields, self._make_links)
         for name in fields.keys() & _MATRIX_FIELDS:

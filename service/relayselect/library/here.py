@@ -59,3 +59,7 @@ def _preparer(operation: Operation) -> Callable[[Any, Budget], Any]:
             from relayselect.operations.slotframe import prepare_slotframe
 
             return prepare_slotframe
+        case "export_slotframe":
+            from relayselect.operations.export import prepare_export
+
+            return prepare_export

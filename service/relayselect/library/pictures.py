@@ -8,9 +8,8 @@ import numpy as np
 from relayselect.errors import invalid
 from relayselect.extras import require
 from relayselect.intake.shapes import read_sizes
-from relayselect.schemas.responses import Admission, Evaluation
+from relayselect.schemas.responses import Admission
 from relayselect.schemas.result import Origin, Result
-from relayselect.schemas.schedule import ScheduleEvaluation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +24,6 @@ def plot(result: Result, ax: "Axes | None") -> "Axes":
         if result.selection is None:
             raise invalid("", "No pair was admitted, so there are no routes to draw.")
         result = result.selection
-    assert isinstance(result, Evaluation | ScheduleEvaluation)
     origin = result._recall()
     if origin is None:
         raise invalid("", "A copy of a result does not know its network. Plot the one that the call returned.")

@@ -8,7 +8,9 @@ ALGORITHMS: tuple[Algorithm, ...] = get_args(Algorithm)
 Objective = Literal["max_min", "leximin"]
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 
-Operation = Literal["select", "route", "schedule", "evaluate", "admit", "backbone", "slotframe", "inspect"]
+Operation = Literal[
+    "select", "route", "schedule", "evaluate", "admit", "backbone", "slotframe", "inspect", "export_slotframe"
+]
 
 Status = Literal["optimal", "time_limit", "heuristic"]
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from relayselect.holdout import History, plan_margins, with_plan
 from relayselect.intake.assignment import read_assignment
 from relayselect.intake.fields import validated
-from relayselect.intake.link_table import read_mesh
+from relayselect.intake.link_table import read_link_table, read_mesh
 from relayselect.intake.matrices import read_network
 from relayselect.intake.routes import read_routes
 from relayselect.intake.routing import read_free_problem
@@ -20,11 +20,14 @@ from relayselect.plots.flows import flows_of
 from relayselect.plots.margins import draw_margins
 from relayselect.plots.mesh_map import draw_map
 from relayselect.plots.routes import draw_layers, layers_size, verdict
+from relayselect.plots.slotframe import draw_cells, draw_tree
 from relayselect.plots.slots import draw_slots, node_order
 from relayselect.schemas.arguments import as_document
-from relayselect.schemas.requests import Request, RouteRequest, SelectRequest, SharedEndsFields
+from relayselect.schemas.requests import MeshFields, Request, RouteRequest, SelectRequest, SharedEndsFields
 from relayselect.schemas.responses import Evaluation, RouteEvaluation, Routing, Selection
+from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import ScheduleEvaluation
+from relayselect.schemas.slotframe import SlotframeEvaluation
 
 _MARGINS_HEIGHT = 2.3
 _NARROWEST_WITH_MARGINS = 10
@@ -39,7 +42,7 @@ class _Panel(NamedTuple):
 
 def draw_answer(
     request: Mapping[str, Any],
-    answer: Evaluation | ScheduleEvaluation,
+    answer: Result,
     ax: Axes | None = None,
     *,
     history: History | None = None,
@@ -52,10 +55,14 @@ def draw_answer(
     time is drawn below them: that of the request, unless there is a `history`. `pair_numbers` replaces
     0, 1, ... in the legend, as after admission.
     """
-    panels = _panels(as_document(request), answer, pair_numbers or range(len(answer.pairs)))
+    panels = _panels(as_document(request), answer, pair_numbers)
     if ax is not None:
         return _draw_within(ax, panels)
-    if history is None and getattr(answer, "outage_probability", None) is not None:
+    if (
+        history is None
+        and isinstance(answer, RouteEvaluation | ScheduleEvaluation)
+        and answer.outage_probability is not None
+    ):
         history = History({"Margin over time": plan_margins(request, answer)})
     return _draw_in_new_figure(panels, history, new_figure)
 
@@ -88,9 +95,13 @@ def _draw_in_new_figure(
     return drawn[0]
 
 
-def _panels(request: dict[str, Any], answer: Evaluation | ScheduleEvaluation, numbers: Sequence[int]) -> list[_Panel]:
+def _panels(request: dict[str, Any], answer: Result, numbers: Sequence[int] | None) -> list[_Panel]:
+    if isinstance(answer, SlotframeEvaluation):
+        return _of_slotframe(request, answer)
     if isinstance(answer, ScheduleEvaluation):
         return _of_schedule(request, answer)
+    assert isinstance(answer, Evaluation)
+    numbers = numbers or range(len(answer.pairs))
     if isinstance(answer, RouteEvaluation):
         return [_of_routes(request, answer, numbers)]
     network = read_network(validated(SelectRequest, _fields_of(SelectRequest, request)))
@@ -108,10 +119,20 @@ def _of_schedule(request: dict[str, Any], answer: ScheduleEvaluation) -> list[_P
     flows = flows_of(answer.routes, range(len(answer.routes)))
     map_width = _map_width(table.num_nodes)
     chart_width = float(np.clip(2 + 0.35 * answer.num_slots, 4.5, 7.5))
-    chart_height = float(np.clip(1.8 + 0.13 * len(node_order(flows)), 4.4, 10))
+    chart_height = _chart_height(len(node_order(flows)))
     return [
         _Panel(partial(draw_map, table=table, pairs=pairs, flows=flows, weakest=None), map_width, 0.82 * map_width),
         _Panel(partial(draw_slots, schedule=answer, flows=flows), chart_width, chart_height),
+    ]
+
+
+def _of_slotframe(request: dict[str, Any], answer: SlotframeEvaluation) -> list[_Panel]:
+    table = read_link_table(validated(MeshFields, _fields_of(MeshFields, request)))
+    map_width = _map_width(table.num_nodes)
+    chart_width = float(np.clip(2 + 0.2 * answer.num_slots, 4.5, 9))
+    return [
+        _Panel(partial(draw_tree, table=table, frame=answer), map_width, 0.82 * map_width),
+        _Panel(partial(draw_cells, frame=answer), chart_width, _chart_height(table.num_nodes)),
     ]
 
 
@@ -140,6 +161,10 @@ def _of_routes(request: dict[str, Any], answer: RouteEvaluation, numbers: Sequen
 
 def _map_width(num_nodes: int) -> float:
     return float(np.clip(4.6 + 0.06 * num_nodes, 5.6, 10))
+
+
+def _chart_height(num_rows: int) -> float:
+    return float(np.clip(1.8 + 0.13 * num_rows, 4.4, 10))
 
 
 def _fields_of(model: type[Request], request: Mapping[str, Any]) -> dict[str, Any]:
