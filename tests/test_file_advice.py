@@ -103,7 +103,7 @@ CASES = [
 def run(command, path, capsys):
     """The margin, or None if the file is refused, and all that was said."""
     try:
-        app([*shlex.split(command), str(path), "--threshold-db", "0", "--json"], standalone_mode=False)
+        app([*shlex.split(command), str(path), "--threshold-db", "0", "--json", "--verbose"], standalone_mode=False)
     except InvalidInputError as error:
         return None, capsys.readouterr().err + str(error)
     printed = capsys.readouterr()

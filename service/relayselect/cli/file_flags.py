@@ -15,7 +15,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from relayselect.files.options import ArrayOptions, Combine, TableOptions, Unit
+from relayselect.cli.terminal import verbosity
+from relayselect.files.options import ArrayOptions, Combine, PdrUnit, TableOptions, Unit
 
 _Column = Annotated[str | None, Option(metavar="COLUMN", help="Its heading, or its position from 1.")]
 
@@ -29,6 +30,13 @@ _FLAGS: dict[str, object] = {
     "value_column": _Column,
     "channel_column": _Column,
     "time_column": _Column,
+    "pdr_column": Annotated[str | None, Option(metavar="COLUMN", help="That of the delivery ratios, or none.")],
+    "pdr_unit": Annotated[PdrUnit | None, Option(case_sensitive=False, help="What that column holds.")],
+    "sensitivity_dbm": Annotated[float | None, Option(help="Estimate delivery from levels and this sensitivity.")],
+    "receiver": Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="The radio whose log this is. Once, or once per file; {file} is the file's name."),
+    ],
     "symmetric": Annotated[bool | None, Option(help="Whether a link given one way holds both ways.")],
     "measured_at_dbm": Annotated[float | None, Option(help="The transmit power at which RSSI was measured.")],
     "missing": Annotated[list[str] | None, Option(help="A value that means no link, like -100 or 127.")],
@@ -37,11 +45,17 @@ _FLAGS: dict[str, object] = {
     "exclude": Annotated[list[str] | None, Option(metavar="NAME", help="Leave out this node and its links.")],
     "combine": Annotated[Combine, Option(case_sensitive=False, help="How to merge repeats, in dB.")],
     "window_s": Annotated[float | None, Option(help="Make a snapshot of every so many seconds, not of each sweep.")],
-    "nodes": Annotated[Path | None, Option(metavar="FILE", help="Nodes' own powers, noise, relay (yes/no), x and y.")],
+    "nodes": Annotated[Path | None, Option(metavar="FILE", help="Nodes' own powers, positions, packets and so on.")],
     "records": Annotated[str | None, Option(metavar="JMESPATH", help="Where the links are in nested data.")],
     "sheet": Annotated[str | None, Option(help="The sheet of a workbook.")],
     "encoding": Annotated[str | None, Option(help="Needed only for a legacy code page, like cp1251.")],
 }
+_VERBOSE = inspect.Parameter(
+    "verbose",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[bool, Option("--verbose", "-v", help="Say all that was read, skipped and assumed.")],
+)
 
 
 def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -60,12 +74,13 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
     ]
 
     @wraps(command)
-    def with_flags(**arguments: Any) -> None:
+    def with_flags(verbose: bool, **arguments: Any) -> None:
         values = {flag.name: arguments.pop(flag.name) for flag in flags}
         given = {name: value for name, value in values.items() if value is not None}
-        command(**arguments, **{group.name: group.annotation(**given)})
+        with verbosity(verbose):
+            command(**arguments, **{group.name: group.annotation(**given)})
 
-    parameters = [*(p for p in signature.parameters.values() if p is not group), *flags]
+    parameters = [*(p for p in signature.parameters.values() if p is not group), *flags, _VERBOSE]
     with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_flags

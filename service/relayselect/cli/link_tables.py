@@ -1,6 +1,10 @@
 """From a table of links and the flags that name its nodes to a request."""
 
 import re
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,8 +14,10 @@ from relayselect.errors import invalid
 from relayselect.files.cells import name_in
 from relayselect.files.links import read_with_options
 from relayselect.files.measured_links import MeasuredLinks
+from relayselect.files.notes import Option
 from relayselect.files.options import TableOptions
-from relayselect.text import quoted
+from relayselect.files.refusals import UnreadableError, refusal
+from relayselect.text import printable, quoted
 
 
 @dataclass(frozen=True)
@@ -21,14 +27,23 @@ class TableQuery:
     table: MeasuredLinks
     fields: dict[str, Any]
     """The pairs, the thresholds, the powers that were given, and all else that does not come from the table."""
+    pdr_only: bool = False
+    """Whether only delivery ratios matter, so that no threshold or power is needed."""
 
     def __post_init__(self) -> None:
-        if "thresholds_db" not in self.fields:
+        if self.table.unit is None and not self.pdr_only:
+            raise invalid(
+                "",
+                "The table has delivery ratios, but SINRs need levels. Name a column of them with --value-column, "
+                "or plan on delivery alone: relayselect slotframe FILE --gateway NAME",
+            )
+        if "thresholds_db" not in self.fields and not self.pdr_only:
             raise invalid("", "Give the SINR that a pair needs, like --threshold-db 3.")
 
     def request(self, *, snapshots: bool, notes: list[str] | None = None) -> dict[str, Any]:
-        powers = map(self.fields.get, ("tx_power_dbm", "noise_power_dbm"))
-        return self.fields | self.table.request_fields(*powers, snapshots=snapshots, notes=notes)
+        fields = dict(self.fields)
+        powers = fields.pop("tx_power_dbm", None), fields.pop("noise_power_dbm", None)
+        return fields | self.table.request_fields(*powers, snapshots=snapshots, pdr_only=self.pdr_only, notes=notes)
 
     def reported_request(self, *, snapshots: bool) -> dict[str, Any]:
         """The request, with what was assumed for it said on standard error."""
@@ -42,10 +57,22 @@ class TableQuery:
 Question = TableQuery  # until the commands have followed
 
 
-def read_table(source: Path | bytes, options: TableOptions) -> MeasuredLinks:
-    """The links in a file. Its notes go to standard error, also when it is refused."""
-    with reported_notes() as notes:
+def read_table(source: list[Path] | Path | bytes, options: TableOptions) -> MeasuredLinks:
+    """The links in one file or several. The notes go to standard error, also when they are refused."""
+    with reported_notes() as notes, suggesting_a_command():
         return read_with_options(source, options, notes)
+
+
+@contextmanager
+def suggesting_a_command() -> Iterator[None]:
+    """Ends a refusal with the user's own command and the flags that it likely lacks."""
+    try:
+        yield
+    except UnreadableError as error:
+        if not error.cure:
+            raise
+        command = " ".join([printable(shlex.join(["relayselect", *sys.argv[1:]])), *map(Option.as_flag, error.cure)])
+        raise refusal(error.message, f"\nTry: {command}") from None
 
 
 def read_pairs(table: MeasuredLinks, pairs: list[str] | None, gateway: str | None = None) -> list[dict[str, str]]:
@@ -54,7 +81,8 @@ def read_pairs(table: MeasuredLinks, pairs: list[str] | None, gateway: str | Non
     if gateway is None:
         return listed
     destination = table.node_named(gateway, "--gateway")
-    sources = sorted((name for name in table.nodes if name != destination), key=_natural_order)
+    radios = (name for name in table.nodes if not table.node_settings.get(name, {}).get("candidate"))
+    sources = sorted((name for name in radios if name != destination), key=_natural_order)
     return listed + [{"source": source, "destination": destination} for source in sources]
 
 

@@ -11,6 +11,10 @@ NetworkFile = Annotated[Path, Argument(metavar="FILE", help="A JSON request, .np
 LinkFile = Annotated[
     Path, Argument(metavar="FILE", help="Links as CSV, k7, JSON, GraphML, .xlsx or arrays; - for standard input.")
 ]
+LinkFiles = Annotated[
+    list[Path],
+    Argument(metavar="FILE...", help="Links as CSV, k7, JSON, YAML, GraphML, .xlsx or arrays; - for standard input."),
+]
 AnyFile = Annotated[
     Path,
     Argument(metavar="FILE", help="A table of links, a JSON request, or hops in .npz or .mat; - for standard input."),
@@ -21,6 +25,7 @@ Plot = Annotated[Path | None, Option(help="Draw the answer into this .png or .sv
 
 Pairs = Annotated[list[str] | None, Option(metavar="SOURCE:DESTINATION", help="Give it once per pair.")]
 Gateway = Annotated[str | None, Option(metavar="NAME", help="Every other node sends one packet to this one.")]
+Gateways = Annotated[list[str] | None, Option(metavar="NAME", help="A gateway. Give it once for each.")]
 ThresholdDb = Annotated[list[float] | None, Option(help="SINR that a pair needs. Give it once, or once per pair.")]
 TxPowerDbm = Annotated[float | None, Option(help="Transmit power of every node.")]
 NoisePowerDbm = Annotated[float | None, Option(help="Noise power at every receiver.")]
@@ -51,6 +56,15 @@ _OTHER_UNIT = {
     "tx_power_dbm": "tx_power_w",
     "noise_power_dbm": "noise_power_w",
 }
+
+
+def only_file(files: list[Path]) -> Path:
+    """The one file of a command that was given a whole request, and not tables of links."""
+    from relayselect.errors import invalid
+
+    if len(files) > 1:
+        raise invalid("", "Only tables of links can be given together. Name their pairs, or give one file.")
+    return files[0]
 
 
 def given_flags(threshold_db: list[float] | None, **flags: object) -> dict[str, Any]:

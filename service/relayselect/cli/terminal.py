@@ -3,12 +3,15 @@
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
-from relayselect.files.notes import Doubt
+from relayselect.files.notes import level_of
 from relayselect.text import printable, quoted
 
 PICTURES = (".png", ".svg")
+
+_IS_VERBOSE = ContextVar("is_verbose", default=False)
 
 
 def say(message: str) -> None:
@@ -16,14 +19,28 @@ def say(message: str) -> None:
 
 
 @contextmanager
+def verbosity(verbose: bool) -> Iterator[None]:
+    token = _IS_VERBOSE.set(verbose)
+    try:
+        yield
+    finally:
+        _IS_VERBOSE.reset(token)
+
+
+def is_verbose() -> bool:
+    return _IS_VERBOSE.get()
+
+
+@contextmanager
 def reported_notes() -> Iterator[list[str]]:
-    """A list for a reader's notes, which are shown even if the reader then fails."""
+    """A list for a reader's notes, which are shown even if the reader then fails. Details need --verbose."""
     notes: list[str] = []
     try:
         yield notes
     finally:
-        for note in notes:
-            say(f"warning: {note}" if isinstance(note, Doubt) else f"note: {note}")
+        for note in sorted(dict.fromkeys(notes), key=lambda note: level_of(note) != "summary"):
+            if level_of(note) != "detail" or is_verbose():
+                say(f"warning: {note}" if level_of(note) == "warning" else f"note: {note}")
 
 
 def check_output(path: Path, endings: Sequence[str], inputs: Iterable[object] = ()) -> None:

@@ -22,6 +22,11 @@ def text_of(value: object) -> str:
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
+def as_text_cell(text: str) -> str:
+    """The cell that no spreadsheet takes for a formula, and that `name_in` reads as this text."""
+    return f"'{text}'" if text.startswith(("=", "+", "-", "@", "\t", "\r", "\n", "'")) else text
+
+
 def is_blank(cell: str) -> bool:
     return cell.lower() in _BLANKS
 

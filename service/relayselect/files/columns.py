@@ -3,7 +3,10 @@
 from relayselect.files.headings import Role, meaning_of
 from relayselect.files.refusals import refusal
 from relayselect.files.table import Table
-from relayselect.text import quoted, suggestion
+from relayselect.text import quoted, shortened, suggestion
+
+_MOST_DESCRIBED = 30
+_ROWS_SAMPLED = 50
 
 
 def column_named(table: Table, name: str) -> int:
@@ -39,7 +42,10 @@ def title_of(table: Table, column: int) -> str:
 
 
 def describe_headings(table: Table) -> str:
-    """A sentence that tells the user what the columns can be called."""
-    if not any(table.headings):
-        return f"The table has {len(table.headings)} columns and no header, so they go by their positions from 1."
-    return f"The headings are {', '.join(map(quoted, table.headings[:20]))}."
+    """A sentence that tells the user what the columns can be called, and shows a value of each."""
+    samples = []
+    for column, cells in enumerate(table.columns[:_MOST_DESCRIBED]):
+        texts = map(cells.text, range(min(len(table.lines), _ROWS_SAMPLED)))
+        samples.append(f"{title_of(table, column)} ({shortened(next(filter(None, texts), 'blank'))})")
+    more = f" and {len(table.columns) - len(samples)} more" if len(table.columns) > len(samples) else ""
+    return f"The columns, with a value of each, are {', '.join(samples)}{more}."

@@ -24,9 +24,13 @@ class Role(Enum):
     DATE = auto()
     SNAPSHOT = auto()
     DELIVERED = auto()
-    """The share or the number of packets that arrived."""
+    """The share of packets that arrived."""
     LOST = auto()
     """The share of packets that did not."""
+    NUM_SENT = auto()
+    NUM_RECEIVED = auto()
+    NUM_LOST = auto()
+    NOISE = auto()
     STATUS = auto()
     """A word for how the reception went, such as CRC_BAD."""
     CRC_PASSED = auto()
@@ -52,6 +56,9 @@ _LOOSE_FILLER = frozenset(
     | {"calculated", "simulated", "last", "value", "level", "total", "matrix", "in", "utc", "properties"}
     | {"of", "ext", "ieee", "hw", "call", "callsign", "wpan", "wlan"}
 )
+_FORWARD = re.compile(r"\b(ab|a to b|a2b|fwd|forward|src (to )?de?st)\b")
+"""Marks the reading from a row's first node to its second, in a table that also has the reverse."""
+_PACKET_COUNT = re.compile(r"(?:num|no|number)(?:of)?(tx|rx)")
 _GLUED_FILLER = re.compile(r"(?<=..)(?:node|id|name|addr|address|mac|ip|16|64)+$")
 _RECEIVED = re.compile(r"^(?:rx|received|receive|recv)")
 
@@ -98,11 +105,18 @@ _LOOSE_KEYS = {
     Role.CHANNEL: {"frequency", "freq", "frequencymhz", "freqmhz", "frequencyhz", "subcarrier"},
     Role.TIME: {"t", "seconds", "epoch", "rxtime", "receivedat", "createdat", "seen", "heardat", "timens"},
     Role.SNAPSHOT: {"sweep", "round"},
-    Role.DELIVERED: {"rxcount", "packetsreceived", "receivedpackets", "pdrpercent", "pdrpct"}
-    | {"received", "delivered", "delivery", "success", "successrate", "receptionrate", "psr"}
-    | {"rxpackets", "numrx", "nrx", "nreceived", "receivedcount", "recvcount", "samples"},
+    Role.DELIVERED: {"pdrpercent", "pdrpct", "prrpercent", "prrpct", "delivery", "deliverypercent", "deliverypct"}
+    | {"successrate", "successratio", "receptionrate", "receptionratio", "psr", "packetdeliveryrate", "reliability"}
+    | {"packetreceptionrate", "packetsuccessrate", "deliveryprobability", "successprobability", "pdrratio"},
     Role.LOST: {"per", "packeterrorrate", "packetloss", "packetlosspercent", "packetlosspct", "lossrate", "plr"}
-    | {"losspercent", "losspct"},
+    | {"losspercent", "losspct", "lossratio", "packetlossrate", "packetlossratio", "pktloss", "perpercent", "perpct"},
+    Role.NUM_SENT: {"txcount", "sent", "packetssent", "sentpackets", "txpackets", "ntx", "nsent", "sentcount"}
+    | {"transmitted", "attempts", "tries", "pktssent", "txpkts", "packetstx"},
+    Role.NUM_RECEIVED: {"rxcount", "packetsreceived", "receivedpackets", "received", "delivered", "success", "acked"}
+    | {"rxpackets", "nrx", "nreceived", "receivedcount", "recvcount", "samples", "successes", "rxpkts", "packetsrx"}
+    | {"pktsreceived", "rcvd"},
+    Role.NUM_LOST: {"lost", "packetslost", "lostpackets", "lostcount", "missed", "nlost"},
+    Role.NOISE: {"noise", "noisedbm", "noisedb", "noisefloor", "noisefloordbm", "noisepowerdbm"},
     Role.CRC_PASSED: {"valid", "isvalid", "crcgood", "crccheck", "fcs", "checksumok"},
     Role.STATUS: {"status", "stat", "result"},
     Role.HOPS_AWAY: {"hopsaway"},
@@ -127,7 +141,10 @@ def meaning_of(heading: str) -> Meaning | None:
     key = "".join(word for word in words if word not in _FILLER)
     if key in _LOOSE_ROLE_OF:
         return Meaning(_LOOSE_ROLE_OF[key], key, is_loose=key not in _ROLE_OF)
-    key = "".join(word for word in words if word not in _FILLER and word not in _LOOSE_FILLER)
+    if count := _PACKET_COUNT.fullmatch(key):
+        return Meaning(Role.NUM_SENT if count[1] == "tx" else Role.NUM_RECEIVED, key, is_loose=True)
+    undirected = _FORWARD.sub("", " ".join(words)).split() or words
+    key = "".join(word for word in undirected if word not in _FILLER and word not in _LOOSE_FILLER)
     for candidate in (key, _GLUED_FILLER.sub("", key)):
         if candidate in _LOOSE_ROLE_OF:
             return Meaning(_LOOSE_ROLE_OF[candidate], candidate, is_loose=True)
@@ -158,10 +175,14 @@ def continues_a_heading(word: str) -> bool:
 
 def header_score(cells: Sequence[str], options: TableOptions) -> int:
     """How many of the three essential columns a row names: the two ends, and the reading."""
-    named = (options.tx_column, options.rx_column, options.value_column)
+    named = (options.tx_column, options.rx_column, options.value_column, options.pdr_column)
     chosen = {name.casefold() for name in named if name is not None and not name.isdecimal()}
     roles = {role_of(cell) for cell in cells if cell.casefold() not in chosen}
     ends = len(roles & {Role.TX, Role.RX, Role.NEIGHBOUR})
     if ends == 1 and Role.NODE in roles:
         ends = 2
-    return len(chosen & {cell.casefold() for cell in cells}) + min(ends, 2) + (Role.VALUE in roles)
+    return (
+        len(chosen & {cell.casefold() for cell in cells})
+        + min(ends, 2)
+        + bool(roles & {Role.VALUE, Role.DELIVERED, Role.LOST})
+    )

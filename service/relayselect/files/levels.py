@@ -20,7 +20,6 @@ from relayselect.text import counted, quoted
 _LOUDEST_RSSI_DBM = 30
 _THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2},\d{3}")
 _SHARE_OF_ZEROS_THAT_MEANS_NO_LINK = 0.2
-_IN_DB = {Unit.GAIN: Unit.GAIN_DB, Unit.SNR: Unit.SNR_DB, Unit.LINEAR: Unit.DB}
 
 
 class Levels(NamedTuple):
@@ -71,14 +70,18 @@ def read_levels(table: Table, column: int, rows: Mask, options: TableOptions, no
     if np.isnan(values.numbers).all():
         raise refusal(advice("The table has no usable readings. Check {value_column} and {missing}."))
     heading = table.headings[column]
-    unit = options.unit or table.unit or _unit_in_words(heading, values)
+    is_stated = table.producer is not None and table.producer.value == heading
+    unit = (
+        options.unit or (table.unit if is_stated or table.producer is None else None) or _unit_in_words(heading, values)
+    )
     unit_is_guessed = unit is None and {"gain", "gains", "loss"}.isdisjoint(words_in(heading))
     unit = unit or _unit_by_sign(values)
     if unit.is_linear:
         levels_db = _linear_in_db(values, unit)
     else:
         sign = _sign_of_losses(values) if unit is Unit.LOSS_DB else 1
-        if "none" not in options.missing and table.unit is not Unit.DB:  # a program's own gains are as it means them
+        is_as_meant = table.unit is Unit.DB or (is_stated and unit is not Unit.RSSI_DBM)  # a program's own zeros
+        if "none" not in options.missing and not is_as_meant:
             _skip_zeros(values, sign, unit, has_blanks)
         if unit is Unit.RSSI_DBM:
             _skip_impossible_rssi(values)
@@ -114,7 +117,7 @@ def _unit_in_words(heading: str, values: _Values) -> Unit | None:
         unit = Unit.RSSI_DBM if says_dbm and not (values.numbers > 0).any() else None
     if unit is not None and "db" not in heading.lower() and "linear" not in heading.lower():
         subject = quoted(heading) if heading else "each reading"
-        values.notes.append(Assumption(f"Assumed that {subject} is {unit.in_words}; ", advice("{unit} overrides.")))
+        values.notes.append(Message(f"Assumed that {subject} is {unit.in_words}; ", advice("{unit} overrides.")))
     return unit
 
 
@@ -125,7 +128,7 @@ def _unit_by_sign(values: _Values) -> Unit:
         advice(
             "could be in any unit, and nothing says which. Give {unit}: rssi-dbm, gain-db, loss-db, snr-db, "
             "gain or snr. If the value stands for no link, name it with {missing}. No unit fits LQI, TQ, ETX or "
-            "a routing cost"
+            "a routing cost. For delivery ratios, give {pdr_unit}"
         ),
     )
     values.notes.append(
@@ -135,7 +138,7 @@ def _unit_by_sign(values: _Values) -> Unit:
 
 
 def _linear_in_db(values: _Values, unit: Unit) -> Floats:
-    fault = advice("is not a linear value. For dB, give {unit}", unit=_IN_DB[unit])
+    fault = advice("is not a linear value. For dB, give {unit}", unit=unit.in_db)
     values.refuse(values.numbers < 0, fault)
     if values.cells.is_text:
         is_number = ~np.isnan(values.numbers)
@@ -188,7 +191,8 @@ def _skip_impossible_rssi(values: _Values) -> None:
             cure = Message("If these are signed bytes that were logged as unsigned, subtract 256 from each")
         elif not (values.numbers < 0).any():
             cure = advice(
-                "A percentage is no power. For dBm without the minus sign, give {unit:loss-db} {tx_power_dbm}",
+                "For dBm without the minus sign, where larger is weaker, give {unit:loss-db} {tx_power_dbm}. "
+                "For dB over the noise, give {unit:snr-db}. A percentage is no power",
                 tx_power_dbm=0,
             )
         values.refuse(too_strong, Message("is too strong for an RSSI in dBm. ", cure))

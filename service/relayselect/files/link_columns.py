@@ -1,68 +1,103 @@
 """Which columns of a table hold the transmitter, the receiver and the reading."""
 
 import re
+from itertools import combinations
 from typing import NamedTuple
+
+import numpy as np
 
 from relayselect.files.cells import name_in
 from relayselect.files.columns import column_named, columns_with_role, describe_headings, optional_column, title_of
+from relayselect.files.delivery import delivery_column
 from relayselect.files.headings import Role, meaning_of, role_of, unit_named_by, words_in
 from relayselect.files.notes import Assumption, Doubt, Message, Option, advice, joined
 from relayselect.files.options import TableOptions
-from relayselect.files.refusals import refusal
+from relayselect.files.refusals import UnreadableError, refusal
+from relayselect.files.stacking import RECEIVER
 from relayselect.files.table import Table
 from relayselect.text import quoted
 
 _Found = dict[str, int]
-"""A column for some of the parts "tx", "rx" and "value"."""
+"""A column for some of the parts "tx", "rx", "value" and "pdr"."""
 
 _ENDS = (Role.TX, Role.RX, Role.NEIGHBOUR)
-_QUALITIES = (Role.NOT_A_POWER, Role.DELIVERED, Role.LOST)
+_QUALITIES = (Role.NOT_A_POWER, Role.DELIVERED, Role.LOST, Role.NUM_RECEIVED, Role.NUM_LOST)
 _VAGUE_QUALITIES = ("quality", "received")
 """Headings that usually mean a link quality or a count, but are also put over true levels."""
 _OWN_POWER = re.compile(r"noise|(tx|transmit) ?power")
 _NEVER_A_PART = ("time", "timestamp", "datetime", "date", "channel")
+_TWIN_ENDS = re.compile(r"(.*?) ?(?:a\|\1 ?b|1\|\1 ?2|i\|\1 ?j|u\|\1 ?v)")
+"""Two headings like node_a and node_b, joined by a bar."""
+_ROWS_TO_GUESS_FROM = 1000
 
 
 class Columns(NamedTuple):
-    """Indices into a table's columns."""
+    """Indices into a table's columns. There is a value, a pdr or both."""
 
     tx: int
     rx: int
-    value: int
+    value: int | None
+    pdr: int | None
     channel: int | None
+    time: int | None
+
+    @property
+    def reading(self) -> int:
+        """The value, or else the pdr."""
+        return next(column for column in (self.value, self.pdr) if column is not None)
 
 
 def find_columns(table: Table, options: TableOptions, notes: list[str]) -> Columns:
     """The columns, with a note of which way the links were read."""
+    pdr = delivery_column(table, options)
     if table.matrix_rows is None:
-        found = _parts_of_list(table, options, notes)
-        tx, rx, value = found["tx"], found["rx"], found["value"]
+        found = _parts_of_list(table, pdr, options, notes)
     else:
-        tx, rx = (1, 0) if table.matrix_rows == "receive" else (0, 1)
-        value = 2
-    _check_is_power(table, value, options, notes)
-    if options.transpose:
-        tx, rx = rx, tx
+        found = {"tx": 1, "rx": 0} if table.matrix_rows == "receive" else {"tx": 0, "rx": 1}
+        found["value" if pdr is None and options.pdr_unit is None else "pdr"] = 2
+    if "value" in found:
+        _check_is_power(table, found["value"], options, notes)
+    elif options.unit is not None:
+        raise refusal(_not_a_power(table, found["pdr"]))
+    tx, rx = (found["rx"], found["tx"]) if options.transpose else (found["tx"], found["rx"])
     notes.append(_direction(table, tx, rx, options.transpose))
-    return Columns(tx, rx, value, optional_column(table, Role.CHANNEL, options.channel_column))
+    channel = optional_column(table, Role.CHANNEL, options.channel_column)
+    return Columns(tx, rx, found.get("value"), found.get("pdr"), channel, _time_column(table, options))
 
 
-def _parts_of_list(table: Table, options: TableOptions, notes: list[str]) -> _Found:
-    """Each part's column: as named by the user, else by its heading, else by what is left."""
+def _time_column(table: Table, options: TableOptions) -> int | None:
+    if table.producer is not None and options.time_column is None:
+        return table.headings.index(table.producer.time) if table.producer.time in table.headings else None
+    column = optional_column(table, Role.TIME, options.time_column)
+    return optional_column(table, Role.DATE) if column is None else column
+
+
+def _parts_of_list(table: Table, pdr: int | None, options: TableOptions, notes: list[str]) -> _Found:
+    """Each part's column: as named by the user or the producer, else by its heading, else by what is left."""
     names = {"tx": options.tx_column, "rx": options.rx_column, "value": options.value_column}
     found = {part: column_named(table, name) for part, name in names.items() if name is not None}
-    senders, listeners = _usual_ends(table, has_named_end="tx" in found or "rx" in found)
+    if options.receiver:
+        found["rx"] = table.headings.index(RECEIVER)
+    if pdr is not None and pdr not in found.values():
+        found["pdr"] = pdr
+    if table.producer is not None:
+        stated = (table.producer.tx, table.producer.rx, table.producer.value)
+        senders, listeners, values = ([table.headings.index(own)] if own in table.headings else [] for own in stated)
+    else:
+        senders, listeners = _usual_ends(table, has_named_end="tx" in found or "rx" in found)
+        values = columns_with_role(table, Role.VALUE)
     if senders != listeners and (found.get("tx") in listeners or found.get("rx") in senders):
         senders, listeners = listeners, senders  # naming one end is enough to turn the links round
-    for part, usual in {"tx": senders, "rx": listeners, "value": columns_with_role(table, Role.VALUE)}.items():
+    for part, usual in {"tx": senders, "rx": listeners, "value": values}.items():
         candidates = [index for index in usual if index not in found.values()]
         if part not in found and candidates:
             found[part] = _choose(table, part, candidates, notes)
-    if missing := [part for part in names if part not in found]:
+    reading = "pdr" if "pdr" in found or options.pdr_unit is not None else "value"
+    if missing := [part for part in ("tx", "rx", reading) if part not in found]:
         found |= _among_the_rest(table, missing, found, notes)
     if len(set(found.values())) < len(found):
         raise refusal("The tx, rx and value columns must be three different columns.")
-    if options.tx_column is None and options.rx_column is None:
+    if options.tx_column is None and options.rx_column is None and table.producer is None:
         notes += _doubts_about_ends(table, found)
     return found
 
@@ -92,8 +127,14 @@ def _is_plain(heading: str) -> bool:
 
 
 def _tells_the_data_source(table: Table, column: int) -> bool:
-    """Whether the column is a `source` that holds one word throughout, such as "radio" or "mqtt"."""
-    return table.headings[column].lower() == "source" and len(_names_in(table, column)) == 1
+    """Whether the column is a `source` that holds no nodes, but words such as "radio" or "mqtt"."""
+    if table.headings[column].lower() != "source":
+        return False
+    words = _names_in(table, column)
+    others = {index: role_of(heading) for index, heading in enumerate(table.headings) if index != column}
+    nodes = (_names_in(table, index) for index, role in others.items() if role in (*_ENDS, Role.NODE))
+    has_other_sender = not {Role.TX, Role.NEIGHBOUR}.isdisjoint(others.values())
+    return len(words) == 1 or (has_other_sender and all(map(words.isdisjoint, nodes)))
 
 
 def _names_in(table: Table, column: int) -> set[str]:
@@ -119,11 +160,17 @@ def _among_the_rest(table: Table, missing: list[str], found: _Found, notes: list
         for index, heading in enumerate(table.headings)
         if index not in found.values() and heading.lower() not in _NEVER_A_PART
     ]
-    if len(table.headings) == 3 and len(spare) == len(missing):
+    are_readings = [role_of(table.headings[index]) is Role.VALUE for index in spare]
+    if len(table.headings) == 3 and len(spare) == len(missing) and not any(are_readings):
         assumed = dict(zip(missing, spare, strict=True))
         listed = ", ".join(f"column {index + 1} is {part}" for part, index in assumed.items())
         notes.append(Assumption(f"Assumed by position: {listed}."))
         return assumed
+    if missing == ["tx", "rx"]:
+        for first, second in combinations(spare, 2):
+            headings = "|".join(" ".join(words_in(table.headings[end])) for end in (first, second))
+            if _TWIN_ENDS.fullmatch(headings) and _names_in(table, first) & _names_in(table, second):
+                return {"tx": first, "rx": second}
     if missing in (["tx"], ["rx"]):
         (part,) = missing
         nodes = _names_in(table, found["rx" if part == "tx" else "tx"])
@@ -134,11 +181,54 @@ def _among_the_rest(table: Table, missing: list[str], found: _Found, notes: list
                 Doubt(f"Took {title} as the other end, since it names the same nodes; see ", _option(part), ".")
             )
             return {part: spare[0]}
-    qualities = columns_with_role(table, Role.NOT_A_POWER) or columns_with_role(table, Role.DELIVERED)
+    raise _no_such_columns(table, missing, found)
+
+
+def _no_such_columns(table: Table, missing: list[str], found: _Found) -> UnreadableError:
+    """The refusal that shows what the table has, and the options that are likeliest to work."""
+    qualities = [column for role in _QUALITIES for column in columns_with_role(table, role)]
     if "value" in missing and qualities:
-        raise refusal(_not_a_power(table.headings[qualities[0]]))
+        return refusal(_not_a_power(table, qualities[0]))
+    lacking = " or ".join({"tx": "transmitter", "rx": "receiver"}.get(part, "reading") for part in missing)
+    start = f"Found no column for the {lacking}. {describe_headings(table)} "
+    guess = _guess(table, missing, found)
+    cure = [Option(f"{part}_column", table.headings[index] or str(index + 1)) for part, index in guess.items()]
     options = joined(" and ", map(_option, missing))
-    raise refusal(f"Cannot tell the columns apart. {describe_headings(table)} Give ", options, ".")
+    if len(guess) == len(missing):
+        return refusal(
+            start, "Give ", options, ", and take care which end transmits." if "tx" in guess else ".", cure=cure
+        )
+    has_one_end = any(role_of(heading) in (Role.TX, Role.NEIGHBOUR, Role.NODE) for heading in table.headings)
+    if has_one_end and "rx" in missing and "value" not in missing and RECEIVER not in table.headings:
+        one_radio = advice("If this is the log of one radio, name that receiver with {receiver}. Or else give ")
+        return refusal(start, one_radio, options, ".", cure=[Option("receiver", "NAME")])
+    return refusal(start, "If it is a table of links, give ", options, ".")
+
+
+def _guess(table: Table, missing: list[str], found: _Found) -> _Found:
+    """For the ends, the two columns that share the most names. For the reading, the only numbers that are left."""
+    free = [
+        index
+        for index, heading in enumerate(table.headings)
+        if index not in found.values() and role_of(heading) in (None, Role.NODE)
+    ]
+    sample = np.arange(min(len(table.lines), _ROWS_TO_GUESS_FROM))
+    guess: _Found = {}
+    if missing[:2] == ["tx", "rx"]:
+        cells = {index: list(map(table.columns[index].text, sample)) for index in free}
+        shared = {
+            (first, second): len(set(cells[first]).intersection(cells[second]) - {""})
+            for first, second in combinations(free, 2)
+            if np.mean([one != other for one, other in zip(cells[first], cells[second], strict=True)]) > 1 / 2
+        }
+        if any(shared.values()):
+            guess["tx"], guess["rx"] = max(shared, key=shared.__getitem__)
+    left = [index for index in free if index not in guess.values()]
+    numeric = [index for index in left if np.isfinite(table.columns[index][sample].numbers()).mean() > 1 / 2]
+    negative = [index for index in numeric if (table.columns[index][sample].numbers() < 0).any()]
+    if missing[-1] in ("value", "pdr") and len(negative or numeric) == 1:
+        guess[missing[-1]] = (negative or numeric)[0]
+    return guess
 
 
 def _option(part: str) -> Option:
@@ -150,6 +240,8 @@ def _doubts_about_ends(table: Table, found: _Found) -> list[str]:
     doubts: list[str] = []
     ends = [table.headings[found[part]] for part in ("tx", "rx")]
     roles = list(map(role_of, ends))
+    if RECEIVER in ends:
+        return doubts
     if all(ends) and (set(roles) <= {None, Role.NODE} or roles == [Role.NEIGHBOUR, Role.TX]):
         doubts.append(Doubt(advice("The headings do not say which end transmits. Confirm it with {tx_column}.")))
     for index, heading in enumerate(table.headings):
@@ -167,15 +259,16 @@ def _check_is_power(table: Table, column: int, options: TableOptions, notes: lis
     if role_of(heading) not in _QUALITIES or (table.columns[column].numbers() < -1).any():
         return
     if options.unit is None or heading.lower() not in _VAGUE_QUALITIES:
-        raise refusal(_not_a_power(heading))
+        raise refusal(_not_a_power(table, column))
     notes.append(Doubt(f"Took {quoted(heading)} as {options.unit.in_words}. That is wrong if it is an LQI or a count."))
 
 
-def _not_a_power(heading: str) -> str:
+def _not_a_power(table: Table, column: int) -> str:
     return Message(
-        f"{quoted(heading)} is a measure of link quality. LQI, TQ, ETX and delivery ratios are not powers, "
-        "so no unit fits them. ",
-        advice("Export RSSI, SNR or path loss, and name its column with {value_column} if it is not found."),
+        f"{title_of(table, column)} is a measure of link quality. LQI, TQ, ETX and delivery ratios are not powers, "
+        f"so no unit fits them. {describe_headings(table)} ",
+        advice("Name a column of RSSI, SNR or path loss with {value_column}, "),
+        advice("or one that tells how many packets arrive with {pdr_column} and {pdr_unit}."),
     )
 
 

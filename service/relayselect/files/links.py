@@ -1,7 +1,8 @@
 """Reading links from any source: a file, rows, a data frame or a graph."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,22 +10,29 @@ from typing import Any
 import numpy as np
 
 from relayselect.files.cells import name_in, text_of
+from relayselect.files.clean_table import as_clean_table
 from relayselect.files.columns import title_of
 from relayselect.files.formats import table_in_file
 from relayselect.files.formats.in_memory import table_in_memory
-from relayselect.files.measured_links import MeasuredLinks
+from relayselect.files.link_columns import find_columns
+from relayselect.files.measured_links import Links, MeasuredLinks, NoiseFloors
 from relayselect.files.node_settings import read_node_settings
-from relayselect.files.notes import Assumption, advice
-from relayselect.files.options import Combine, TableOptions, Unit
+from relayselect.files.notes import Assumption, Headline, Message, advice
+from relayselect.files.options import Combine, PdrUnit, TableOptions, Unit
+from relayselect.files.preview import preview_of
 from relayselect.files.readings import Readings, combined, interpret
-from relayselect.files.refusals import refusal
-from relayselect.files.snapshots import LazySnapshots, can_make_snapshots
+from relayselect.files.refusals import UnreadableError, refusal
+from relayselect.files.second_readings import over_noise, with_reverse_links
+from relayselect.files.snapshots import LazySnapshots, is_trace
 from relayselect.files.source import read_bytes
+from relayselect.files.stacking import stacked, with_receiver
+from relayselect.files.table import Table
+from relayselect.model.arrays import Floats, Ints
 from relayselect.text import counted, quoted, suggestion
 
-_LISTS = ("missing", "where", "exclude")
-_TEXTS = ("tx_column", "rx_column", "value_column", "channel_column", "time_column", "channel", "sheet")
-_CHOICES = {"unit": Unit, "combine": Combine}
+_LISTS = ("missing", "where", "exclude", "receiver")
+_TEXTS = ("tx_column", "rx_column", "value_column", "pdr_column", "channel_column", "time_column", "channel", "sheet")
+_CHOICES = {"unit": Unit, "combine": Combine, "pdr_unit": PdrUnit}
 
 
 def read_links(source: object, **options: Any) -> MeasuredLinks:
@@ -66,76 +74,164 @@ def _texts(value: object) -> list[str]:
     return list(map(text_of, value)) if isinstance(value, Iterable) and not isinstance(value, str) else [text_of(value)]
 
 
+def read_upload(data: bytes, max_bytes: int, notes: list[str], **options: Any) -> MeasuredLinks:
+    """The links in a file that came from elsewhere. No option can make this open a file here."""
+    if isinstance(options.get("nodes"), str | PathLike):
+        raise refusal(advice("{nodes} cannot name a file here. Add the nodes to the request instead."))
+    return read_with_options(bytes(data), table_options(**options, max_bytes=max_bytes), notes)
+
+
 def read_with_options(source: object, options: TableOptions, notes: list[str]) -> MeasuredLinks:
     """As `read_links`. The notes are added to `notes` as they arise, so that they can be shown before an error."""
+    return read_with_readings(source, options, notes)[0]
+
+
+def read_with_readings(source: object, options: TableOptions, notes: list[str]) -> tuple[MeasuredLinks, Readings]:
+    """The links, and the single readings that they were made of. A refusal carries a preview of the table."""
     if options.window_s is not None and not 0 < options.window_s < np.inf:
         raise refusal(advice("{window_s} must be a number of seconds above 0."))
+    if options.sensitivity_dbm is not None and not -np.inf < options.sensitivity_dbm < 0:
+        raise refusal(advice("{sensitivity_dbm} must be a power below 0 dBm, like -97."))
+    table = _table_in(source, options, notes)
+    columns = None
+    try:
+        columns = find_columns(table, options, notes)
+        both_ways, has_unused_reverse = with_reverse_links(table, columns, notes)
+        readings = interpret(over_noise(both_ways, columns, options, notes), columns, options, notes)
+        links = _links_of(readings, has_unused_reverse, options, notes)
+    except UnreadableError as error:
+        error.preview = preview_of(table, columns._asdict() if columns else {}, options.unit)
+        raise
+    return replace(links, preview=preview_of(table, readings.columns._asdict(), readings.unit)), readings
+
+
+def _table_in(source: object, options: TableOptions, notes: list[str]) -> Table:
+    """The table of one source, or of a list of files."""
+    are_files = isinstance(source, list | tuple) and source and all(isinstance(item, str | PathLike) for item in source)
+    sources: list[Any] = list(source) if are_files else [source]  # type: ignore[call-overload]
+    names = [Path(item).name if isinstance(item, str | PathLike) else "" for item in sources]
+    receivers = list(options.receiver) * (len(sources) if len(options.receiver) == 1 else 1)
+    if len(receivers) not in (0, len(sources)):
+        raise refusal(advice("Give {receiver} once, or once for each file."))
+    tables = []
+    for item, name, receiver in zip_longest(sources, names, receivers):
+        try:
+            table = as_clean_table(_table_in_one(item, options, notes))
+        except UnreadableError as error:
+            raise refusal(f"{quoted(name)}: ", error.message) if len(sources) > 1 else error from None
+        if receiver is not None:
+            table = with_receiver(table, receiver.replace("{file}", name.removesuffix(".gz").rsplit(".", 1)[0]))
+        tables.append(table)
+    return stacked(tables, names)
+
+
+def _table_in_one(source: object, options: TableOptions, notes: list[str]) -> Table:
     if isinstance(source, str | PathLike):
-        source = read_bytes(Path(source))
+        return table_in_file(read_bytes(Path(source)), options, notes)
     if isinstance(source, bytes):
-        table = table_in_file(source, options, notes)
-    else:
-        table = table_in_memory(source, options, notes)
-    readings = interpret(table, options, notes)
+        return table_in_file(source, options, notes)
+    return table_in_memory(source, options, notes)
+
+
+def _links_of(readings: Readings, has_unused_reverse: bool, options: TableOptions, notes: list[str]) -> MeasuredLinks:
     if options.measured_at_dbm is not None and readings.unit is not Unit.RSSI_DBM:
         raise refusal(advice("{measured_at_dbm} is for RSSI readings. Leave it out, or give {unit:rssi-dbm}."))
-    levels_db = _link_levels(readings, options.combine, notes)
+    levels_db = _per_link(readings, readings.levels_db, options.combine)
+    if readings.unit is not None and not levels_db:
+        raise refusal(advice("Every reading means no link. Check {value_column}, {unit} and {missing}."))
+    pdr = _pdr_per_link(readings)
+    noise = readings.noise
+    floors = noise and NoiseFloors(noise.heading, _per_link(readings, noise.dbm, Combine.MEAN), noise.is_snr)
+    notes.append(_headline(readings, len(levels_db) or sum(ratio > 0 for ratio in pdr.values())))
+    if np.isfinite(readings.levels_db).sum() > len(levels_db):
+        notes.append(f"Combined repeated readings by their {options.combine} in dB.")
+    if options.sensitivity_dbm is not None and pdr:
+        notes.append(
+            Assumption(advice("Delivery was measured, so {sensitivity_dbm} is not used; see {pdr_column:none}."))
+        )
+    symmetric = options.symmetric
+    if symmetric is None:
+        symmetric = _is_symmetric(
+            readings,
+            levels_db | {link: 0 for link in pdr if pdr[link] or not readings.table.matrix_rows},
+            has_unused_reverse,
+            notes,
+        )
+    has_snapshots = is_trace(readings, options)
+    is_state = not has_snapshots and (readings.columns.time is not None or readings.columns.channel is not None)
     links = MeasuredLinks(
         levels_db=levels_db,
         nodes=[name for name in readings.nodes if name not in readings.excluded],
         unit=readings.unit,
         unit_is_guessed=readings.unit_is_guessed,
-        symmetric=_is_symmetric(readings, levels_db, notes) if options.symmetric is None else options.symmetric,
+        symmetric=symmetric,
         measured_at_dbm=options.measured_at_dbm,
+        sensitivity_dbm=None if pdr else options.sensitivity_dbm,
         node_settings={},
         notes=notes,
-        _trace=LazySnapshots(readings, list(levels_db), options) if can_make_snapshots(readings, options) else None,
+        _trace=LazySnapshots(readings, list(levels_db), list(pdr), options) if has_snapshots or is_state else None,
+        _is_state=is_state,
+        _pdr_of_rows=pdr,
+        _floors=floors if floors and floors.dbm else None,
     )
-    nodes = [{"name": name, "noise_power_dbm": noise} for name, noise in table.noise_dbm.items()]
+    nodes = [{"name": name, "noise_power_dbm": noise} for name, noise in readings.table.noise_dbm.items()]
     if options.nodes is not None:
         nodes += read_node_settings(options.nodes, options.encoding, notes)
     return links.with_nodes(node for node in nodes if name_in(str(node["name"])) not in readings.excluded)
 
 
-def _link_levels(readings: Readings, how: Combine, notes: list[str]) -> dict[tuple[str, str], float]:
-    heard = np.flatnonzero(readings.levels_db > -np.inf)
-    if not len(heard):
-        raise refusal(advice("Every reading means no link. Check {value_column}, {unit} and {missing}."))
-    first, levels_db = combined(readings.link_keys()[heard], readings.levels_db[heard], how)
+def _per_link(readings: Readings, values_db: Floats, how: Combine) -> Links:
+    """The values combined for each link that has some."""
+    known = np.flatnonzero(np.isfinite(values_db))
+    first, merged = combined(readings.link_keys()[known], values_db[known], how)
+    return _by_names(readings, known[first], merged)
+
+
+def _pdr_per_link(readings: Readings) -> Links:
+    if readings.ratios is None:
+        return {}
+    _, first, link_of = np.unique(readings.link_keys(), return_index=True, return_inverse=True)
+    means = readings.ratios.means(link_of, len(first))
+    known = [link for link in np.argsort(first) if not np.isnan(means[link])]
+    return _by_names(readings, first[known], means[known])
+
+
+def _by_names(readings: Readings, rows: Ints, values: Floats) -> Links:
     names = np.array(readings.nodes, object)
-    links = zip(names[readings.tx[heard[first]]], names[readings.rx[heard[first]]], strict=True)
-    column = readings.columns.value
-    origin = f" from {title_of(readings.table, column)}" if readings.table.headings[column] else ""
-    notes.append(
-        f"Read {counted(len(heard), 'reading')}{origin} as {readings.unit.in_words}: "
-        f"{counted(len(first), 'link')} between {counted(len(names) - len(readings.excluded), 'node')}."
-    )
-    if len(heard) > len(first):
-        notes.append(f"Combined repeated readings by their {how} in dB.")
-    return dict(zip(links, levels_db.tolist(), strict=True))
+    links = zip(names[readings.tx[rows]], names[readings.rx[rows]], strict=True)
+    return dict(zip(links, values.tolist(), strict=True))
 
 
-def _is_symmetric(readings: Readings, links: Mapping[tuple[str, str], float], notes: list[str]) -> bool:
+def _headline(readings: Readings, num_links: int) -> Headline:
+    table, columns = readings.table, readings.columns
+    parts = []
+    if columns.value is not None and readings.unit is not None:
+        origin = f" from {title_of(table, columns.value)}" if table.headings[columns.value] else ""
+        parts.append(f"{counted(np.isfinite(readings.levels_db).sum(), 'reading')}{origin} as {readings.unit.in_words}")
+    if columns.pdr is not None:
+        parts.append("delivery" + (f" from {title_of(table, columns.pdr)}" if table.headings[columns.pdr] else ""))
+    size = f"{counted(num_links, 'link')} between {counted(len(readings.nodes) - len(readings.excluded), 'node')}"
+    if table.producer is not None:
+        size += f", in {table.producer.name}"
+    elif table.matrix_rows is None:
+        size += f", from {title_of(table, columns.tx)} to {title_of(table, columns.rx)}"
+    return Headline(f"Read {', and '.join(parts)}: {size}.")
+
+
+def _is_symmetric(readings: Readings, links: Links, has_unused_reverse: bool, notes: list[str]) -> bool:
     """Whether the source says or shows that a link holds both ways."""
+    overrides = advice("{symmetric} overrides.", symmetric=False)
     if readings.table.symmetric:
-        notes.append(
-            advice("The graph is undirected, so each link holds both ways; {symmetric} overrides.", symmetric=False)
-        )
+        notes.append(Message("The graph is undirected, so each link holds both ways; ", overrides))
         return True
-    if len(links) < 2 or any((rx, tx) in links for tx, rx in links):
+    is_settled = readings.table.producer is not None or has_unused_reverse
+    if is_settled or len(links) < 2 or any((rx, tx) in links for tx, rx in links):
         return False
-    is_heard = readings.levels_db > -np.inf
+    is_heard = readings.ratios.pdr > 0 if readings.ratios else readings.levels_db > -np.inf
     is_above_diagonal = (readings.tx < readings.rx)[is_heard]  # a matrix lists its nodes in order
     is_square = np.array_equal(np.unique(readings.tx), np.unique(readings.rx))
     if readings.table.matrix_rows and is_square and (is_above_diagonal.all() or not is_above_diagonal.any()):
-        notes.append(
-            Assumption(
-                advice(
-                    "The matrix is triangular, so took it as half of a symmetric one; {symmetric} overrides.",
-                    symmetric=False,
-                )
-            )
-        )
+        notes.append(Assumption("The matrix is triangular, so took it as half of a symmetric one; ", overrides))
         return True
     notes.append(Assumption(advice("No link is given both ways. If each holds both ways, give {symmetric}.")))
     return False

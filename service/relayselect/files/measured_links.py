@@ -1,44 +1,59 @@
 """The links that were read, and the fields of a request that they come to."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relayselect.files.cells import name_in, text_of
-from relayselect.files.notes import Assumption, Doubt, Option, Wording, advice, joined
+from relayselect.files.delivery import estimated_pdr
+from relayselect.files.notes import Assumption, Doubt, Message, Option, Wording, advice, joined
 from relayselect.files.options import Unit
 from relayselect.files.plausibility import note_absurd_snr
-from relayselect.files.refusals import refusal, refusals_worded
+from relayselect.files.preview import Preview
+from relayselect.files.refusals import UnreadableError, refusal, refusals_worded
 from relayselect.files.snapshots import LazySnapshots, Snapshots
+from relayselect.model.arrays import Floats
 from relayselect.text import counted, quoted, suggestion
 
 NodeSettings = dict[str, dict[str, Any]]
 """By node name, the other fields of its entry in a request's `nodes`."""
 
-MEASURED_AT_POWER_IN_USE = Assumption(
-    advice("Assumed that the RSSI was measured at the transmit power in use; {measured_at_dbm} overrides.")
-)
+Links = dict[tuple[str, str], float]
 
 _POWERS = ("tx_power_dbm", "noise_power_dbm")
+_ESTIMATE_DECIMALS = 4
+_NOISE_TOLERANCE_DB = 3
+"""A noise floor that differs from the file's by less than this gets no warning."""
+_HEXADECIMAL_NAME = re.compile(r"![0-9a-fA-F]{8}")
+"""How Meshtastic shows the node that it otherwise gives a number."""
+
+
+class NoiseFloors(NamedTuple):
+    """The noise under each link in dBm, by a column of the table."""
+
+    heading: str
+    dbm: Links
+    is_snr: bool
 
 
 @dataclass(frozen=True, repr=False)
 class MeasuredLinks:
     """Measured links between named nodes. Pass them as `links` to any call that takes links.
 
-    `levels_db` maps (tx, rx) to the link's level, `nodes` lists the names, and `notes` says what was read, skipped
-    and assumed. A trace also has `snapshots()`, and `during` gives the links in some of those.
+    `levels_db` and `pdr` map (tx, rx) to the link's level and delivery ratio, `nodes` lists the names, and `notes`
+    says what was read, skipped and assumed. A trace also has `snapshots()`, and `during` gives a part of it.
     """
 
     levels_db: dict[tuple[str, str], float]
     """Per (tx, rx), its readings combined: in dB, or dBm for RSSI, with larger meaning stronger."""
     nodes: list[str]
     """Every name, also those with no usable reading."""
-    unit: Unit
-    """What the source's readings were."""
+    unit: Unit | None
+    """What the source's readings were. None if it has only delivery ratios."""
     unit_is_guessed: bool
     """Whether nothing says that these are gains rather than RSSI."""
     symmetric: bool
@@ -50,12 +65,21 @@ class MeasuredLinks:
     notes: list[str]
     """What was read, skipped and assumed, in sentences."""
     _trace: Snapshots | LazySnapshots | None = field(compare=False)
+    sensitivity_dbm: float | None = None
+    """The receivers' sensitivity, if delivery is estimated from it."""
+    preview: Preview | None = field(default=None, compare=False)
+    """The start of the table, and which column was taken for what."""
+    _pdr_of_rows: Links = field(default_factory=dict)
+    """The mean ratio of each link's rows, which knows nothing of bursts that were not heard."""
+    _floors: NoiseFloors | None = None
+    _is_state: bool = False
+    """Whether the table has times, but only one reading of each link."""
     _wording: Wording = field(default=Option.as_flag, compare=False)
     """How the front end that read them names options."""
 
     def __repr__(self) -> str:
-        links = counted(len(self.levels_db), "link")
-        return f"<MeasuredLinks: {links} between {counted(len(self.nodes), 'node')}, read as {self.unit.in_words}>"
+        size = f"{counted(len(self.levels_db or self._pdr_of_rows), 'link')} between {counted(len(self.nodes), 'node')}"
+        return f"<MeasuredLinks: {size}, read as {self.unit.in_words if self.unit else 'delivery ratios'}>"
 
     def __str__(self) -> str:
         return "\n".join([repr(self), *self.notes])
@@ -67,7 +91,22 @@ class MeasuredLinks:
     @property
     def has_snapshots(self) -> bool:
         """Whether the source has times, several channels or an axis of snapshots."""
-        return self._trace is not None
+        return self._trace is not None and not self._is_state
+
+    @property
+    def has_pdr(self) -> bool:
+        """Whether the links have delivery ratios, measured or estimated."""
+        return bool(self._pdr_of_rows) or self.pdr_is_estimated
+
+    @property
+    def pdr_is_estimated(self) -> bool:
+        """Whether delivery follows from levels and `sensitivity_dbm`. Only a request, with its powers, has it then."""
+        return self.sensitivity_dbm is not None
+
+    @property
+    def pdr(self) -> Links:
+        """Per (tx, rx), the measured share of packets that arrive. In a trace, the mean of the sweeps that tried it."""
+        return self._measured_pdr(snapshots=False, notes=[])
 
     def snapshots(self) -> Snapshots:
         """The links at each moment. They are made on first use, so unreadable times are an error only here."""
@@ -91,11 +130,14 @@ class MeasuredLinks:
         sums = np.where(is_heard, snapshots.levels_db, 0).sum(axis=1)
         means = np.divide(sums, is_heard.sum(axis=1), out=np.full(len(sums), -np.inf), where=is_heard.any(axis=1))
         levels_db = dict(zip(self.levels_db, means.tolist(), strict=True))
-        return replace(self, levels_db=levels_db, _trace=snapshots)
+        shorter = replace(self, levels_db=levels_db, _trace=snapshots)
+        return replace(shorter, _pdr_of_rows=shorter.pdr)
 
     def node_named(self, name: object, context: str | Option) -> str:
         """The node that a user means: 7, "7" and "7.0" are one. An error starts with `context`."""
         spelt = name_in(text_of(name).strip())
+        if spelt not in self.nodes and _HEXADECIMAL_NAME.fullmatch(spelt):
+            spelt = str(int(spelt[1:], 16))
         if spelt not in self.nodes:
             hint = suggestion(spelt, self.nodes, cutoff=0.0)
             raise refusal(context, f": the table has no node {quoted(spelt)}.{hint}")
@@ -104,11 +146,16 @@ class MeasuredLinks:
     def with_nodes(self, nodes: Iterable[Mapping[str, Any]]) -> "MeasuredLinks":
         """The table with these entries of a request's `nodes` laid over its own node settings."""
         settings = dict(self.node_settings)
+        sites = []
         for node in nodes:
-            name = self.node_named(node.get("name"), Option("nodes"))
+            name = name_in(text_of(node.get("name")).strip())
+            if node.get("candidate") and name and name not in self.nodes:  # a site may have no links yet
+                sites.append(name)
+            else:
+                name = self.node_named(name, Option("nodes"))
             given = {key: value for key, value in node.items() if key != "name" and value is not None}
             settings[name] = settings.get(name, {}) | given
-        return replace(self, node_settings=settings)
+        return replace(self, nodes=list(dict.fromkeys(self.nodes + sites)), node_settings=settings)
 
     def request_fields(
         self,
@@ -116,41 +163,140 @@ class MeasuredLinks:
         noise_power_dbm: float | None = None,
         *,
         snapshots: bool = False,
+        pdr_only: bool = False,
         notes: list[str] | None = None,
     ) -> dict[str, Any]:
         """`links`, `symmetric`, both powers and any `nodes`, such that they give the right SNRs for the unit.
 
         With `snapshots`, each `gain_db` is an array with a level per snapshot, and -inf for unheard.
+        Each `pdr` is then an array with a ratio per sweep, and NaN for not tried.
+        With `pdr_only` no powers are needed or given, and a gain only shows that a link without delivery is heard.
         What is assumed on the way is added to `notes`.
         """
         notes = [] if notes is None else notes
-        settings = self.node_settings
-        tx_dbm, noise_dbm = self._powers(tx_power_dbm, noise_power_dbm, notes)
-        if self.unit.is_snr:
-            settings = {name: {key: own[key] for key in own if key not in _POWERS} for name, own in settings.items()}
-        offsets_db = {name: self._measuring_power(name, tx_dbm) for name in self.nodes}
-        strongest_db = max(level - offsets_db[tx] for (tx, _), level in self.levels_db.items())
-        note_absurd_snr(strongest_db, (tx_dbm or 0) - (noise_dbm or 0), notes)
+        if pdr_only and not self.has_pdr:
+            estimate = advice("or estimate them from the levels with {sensitivity_dbm}.", sensitivity_dbm=-97)
+            raise refusal(advice("The table has no delivery ratios. Name their column with {pdr_column}, "), estimate)
+        notes += self.snapshots().notes if snapshots else []
+        fields: dict[str, Any] = {"symmetric": self.symmetric}
+        if self.pdr_is_estimated:
+            pdr = self._estimated_pdr(tx_power_dbm, noise_power_dbm, snapshots, notes)
+            fields["pdr_estimated"] = True
+        else:
+            pdr = self._measured_pdr(snapshots, notes)
+        gains: dict[tuple[str, str], Any]
+        if pdr_only or self.unit is None:
+            gains = {
+                link: db for link, db in self.levels_db.items() if db > -np.inf and not np.any(pdr.get(link, 0) > 0)
+            }
+        else:
+            powers, gains = self._gains(tx_power_dbm, noise_power_dbm, snapshots, notes)
+            fields |= powers
+            gains |= dict.fromkeys(link for link in pdr if link not in gains)  # or its reverse could stand in for it
 
-        levels: Iterable[Any] = self.levels_db.values()
-        if snapshots:
-            levels = self.snapshots().levels_db
-            notes += self.snapshots().notes
-        links = [
-            {"tx": tx, "rx": rx, "gain_db": level - offsets_db[tx]}
-            for (tx, rx), level in zip(self.levels_db, levels, strict=True)
-        ]
+        links: dict[tuple[str, str], dict[str, Any]] = {link: {"tx": link[0], "rx": link[1]} for link in [*gains, *pdr]}
+        for key, values in {"gain_db": gains, "pdr": pdr}.items():
+            for link, value in values.items():
+                links[link][key] = None if isinstance(value, float) and np.isnan(value) else value
         # A self-link carries nothing, but makes a node without readings unreachable rather than unknown.
-        linked = {name for link in self.levels_db for name in link}
-        links += [{"tx": name, "rx": name, "gain_db": None} for name in self.nodes if name not in linked]
-        fields = {"links": links, "symmetric": self.symmetric, "tx_power_dbm": tx_dbm, "noise_power_dbm": noise_dbm}
+        linked = {name for link in links for name in link}
+        alone = [{"tx": name, "rx": name, "gain_db": None} for name in self.nodes if name not in linked]
+        unused = _POWERS if fields.get("tx_power_dbm") is None else ()
+        settings = {
+            name: {key: own[key] for key in own if key not in unused} for name, own in self.node_settings.items()
+        }
         nodes = [{"name": name, **own} for name, own in settings.items() if own]
-        return fields | {"nodes": nodes} if nodes else fields
+        return {"links": [*links.values(), *alone]} | fields | ({"nodes": nodes} if nodes else {})
+
+    def _measured_pdr(self, snapshots: bool, notes: list[str]) -> dict[tuple[str, str], Any]:
+        if self._pdr_of_rows and (trace := self._trace_for_pdr(notes)) and trace.pdr is not None:
+            return _per_link(self._pdr_of_rows, trace.by_sweep(trace.pdr), snapshots)
+        return self._pdr_of_rows
+
+    def _estimated_pdr(
+        self, tx_dbm: float | None, noise_dbm: float | None, snapshots: bool, notes: list[str]
+    ) -> dict[tuple[str, str], Any]:
+        """Delivery by how far each link's received power lies above the sensitivity."""
+        assert self.unit is not None and self.sensitivity_dbm is not None
+        is_rssi = self.unit is Unit.RSSI_DBM
+        power = "noise_power_dbm" if self.unit.is_snr else "tx_power_dbm"
+        given = noise_dbm if self.unit.is_snr else tx_dbm
+        if self.unit_is_guessed:
+            self._check_guessed_gains(tx_dbm, noise_dbm, notes)
+        if given is None and is_rssi:
+            given = self.measured_at_dbm or 0.0
+        if given is None and (given := self._if_all_have(power)) is None:
+            raise refusal(f"To compare {self.unit.in_words} with a sensitivity, give ", Option(power), ".")
+        ends = [(tx, rx if self.unit.is_snr else tx) for tx, rx in self.levels_db]
+        to_dbm = [
+            self.node_settings.get(end, {}).get(power, given) - self._measuring_power(tx, given) for tx, end in ends
+        ]
+        trace = self._trace_for_pdr(notes)
+        levels_db = trace.levels_db if trace else np.array(list(self.levels_db.values()))[:, None]
+        pdr = estimated_pdr(levels_db + np.array(to_dbm)[:, None] - self.sensitivity_dbm).round(_ESTIMATE_DECIMALS)
+        return _per_link(self.levels_db, trace.by_sweep(pdr) if trace else pdr, snapshots)
+
+    def _trace_for_pdr(self, notes: list[str]) -> Snapshots | None:
+        try:
+            return self.snapshots() if self.has_snapshots else None
+        except UnreadableError as error:
+            notes.append(
+                Doubt("Delivery may be too high, as it leaves out bursts that were not heard. ", error.message)
+            )
+            return None
+
+    def _gains(
+        self, tx_dbm: float | None, noise_dbm: float | None, snapshots: bool, notes: list[str]
+    ) -> tuple[dict[str, float | None], dict[tuple[str, str], Any]]:
+        """The request's powers, and each link's gain in dB."""
+        extra_noise_db: Links = {}
+        has_own_noise = any("noise_power_dbm" in own for own in self.node_settings.values())
+        if self._floors is not None and noise_dbm is None and not has_own_noise:
+            noise_dbm, extra_noise_db = self._stated_noise(self._floors, notes)
+        tx_dbm, noise_dbm = self._powers(tx_dbm, noise_dbm, notes)
+        if self._floors is not None and noise_dbm is not None and not extra_noise_db:
+            self._check_noise(self._floors, noise_dbm, notes)
+        sent_dbm = {name: self._measuring_power(name, tx_dbm) for name in self.nodes}
+        offsets_db = [sent_dbm[link[0]] + extra_noise_db.get(link, 0) for link in self.levels_db]
+        strongest_db = max(level - offset for level, offset in zip(self.levels_db.values(), offsets_db, strict=True))
+        note_absurd_snr(strongest_db, (tx_dbm or 0) - (noise_dbm or 0), notes)
+        levels: Iterable[Any] = self.snapshots().levels_db if snapshots else self.levels_db.values()
+        gains = {link: level - offset for link, level, offset in zip(self.levels_db, levels, offsets_db, strict=True)}
+        return {"tx_power_dbm": tx_dbm, "noise_power_dbm": noise_dbm}, gains
+
+    def _stated_noise(self, floors: NoiseFloors, notes: list[str]) -> tuple[float, Links]:
+        """The table's usual noise floor, and how far each link's own lies above it."""
+        if floors.is_snr:
+            raise refusal(
+                advice("RSSI readings need the noise floor. Give {noise_power_dbm}, "),
+                advice("or use the SNRs beside them with {value_column}.", value_column=floors.heading),
+            )
+        usual_dbm = float(np.median(list(floors.dbm.values())))
+        notes.append(
+            Message(f"Took each link's noise from {quoted(floors.heading)}; ", advice("{noise_power_dbm} overrides."))
+        )
+        return usual_dbm, {link: dbm - usual_dbm for link, dbm in floors.dbm.items()}
+
+    def _check_noise(self, floors: NoiseFloors, noise_dbm: float, notes: list[str]) -> None:
+        """Warns if the noise that the user gave makes some link's SNR differ from what the table says of it."""
+        errors_db = {
+            (tx, rx): dbm - self.node_settings.get(rx, {}).get("noise_power_dbm", noise_dbm)
+            for (tx, rx), dbm in floors.dbm.items()
+        }
+        (tx, rx), error_db = max(errors_db.items(), key=lambda item: abs(item[1]))
+        if abs(error_db) >= _NOISE_TOLERANCE_DB:
+            cure = advice("Leave {noise_power_dbm} out to use it.")
+            if floors.is_snr:
+                cure = advice("Give {value_column} to use it.", value_column=floors.heading)
+            link = f"the SNR from {quoted(tx)} to {quoted(rx)}"
+            gap = f"{abs(error_db):.0f} dB {'lower' if error_db > 0 else 'higher'}"
+            notes.append(Doubt(f"By {quoted(floors.heading)}, {link} is {gap} than with the noise given. ", cure))
 
     def _powers(
         self, tx_dbm: float | None, noise_dbm: float | None, notes: list[str]
     ) -> tuple[float | None, float | None]:
         """The request's own transmit and noise powers: both, or neither where the levels are SNRs."""
+        assert self.unit is not None
         has_own = any(key in own for own in self.node_settings.values() for key in _POWERS)
         has_any = has_own or tx_dbm is not None or noise_dbm is not None
         if self.unit.is_snr or (self.unit in (Unit.DB, Unit.LINEAR) and not has_any):
@@ -165,7 +311,11 @@ class MeasuredLinks:
             if noise_dbm is None:
                 raise refusal(advice("RSSI readings need the noise floor. Give {noise_power_dbm}, for example -100."))
             if self.measured_at_dbm is None:
-                notes.append(MEASURED_AT_POWER_IN_USE)
+                is_in_question = tx_dbm is not None or any("tx_power_dbm" in own for own in self.node_settings.values())
+                assumed = advice(
+                    "Assumed that the RSSI was measured at the transmit power in use; {measured_at_dbm} overrides."
+                )
+                notes.append(Assumption(assumed) if is_in_question else assumed)
             return (self.measured_at_dbm or 0.0) if tx_dbm is None else tx_dbm, noise_dbm
         if self.unit_is_guessed:
             self._check_guessed_gains(tx_dbm, noise_dbm, notes)
@@ -213,3 +363,10 @@ class MeasuredLinks:
         if self.measured_at_dbm is not None:
             return self.measured_at_dbm
         return float(self.node_settings.get(node, {}).get("tx_power_dbm", tx_dbm or 0))
+
+
+def _per_link(links: Links, pdr: Floats, per_sweep: bool) -> dict[tuple[str, str], Any]:
+    """Each link's row of ratios, or its mean over the sweeps in which it was tried."""
+    with np.errstate(invalid="ignore"):
+        means = np.nansum(pdr, axis=1) / (~np.isnan(pdr)).sum(axis=1)
+    return dict(zip(links, pdr if per_sweep else means.tolist(), strict=True))

@@ -30,9 +30,15 @@ _SPELLINGS = {
     "relay": ("relay", "canrelay"),
     "x": ("x", "xm"),
     "y": ("y", "ym"),
+    "latitude": ("latitude", "lat", "latitudedeg", "latdeg"),
+    "longitude": ("longitude", "lon", "lng", "long", "longitudedeg", "londeg"),
+    "packets": ("packets", "numpackets"),
+    "cost": ("cost",),
+    "candidate": ("candidate", "iscandidate"),
 }
+_YES_OR_NO = ("relay", "candidate")
 _NODES = Option("nodes")
-_EXAMPLE = "Give a table with the heading name, and any of tx_power_dbm, noise_power_dbm, relay, x and y."
+_EXAMPLE = f"Give a table with the heading name, and any of {', '.join(list(_SPELLINGS)[1:])}."
 
 _Record = tuple[str, dict[str, str]]
 """Where an entry is, like "line 3", and its cells by heading."""
@@ -72,11 +78,11 @@ def _headings_by_field(headings: Iterable[str]) -> dict[str, str]:
 
 
 def _setting(field: str, cell: str, place: str) -> bool | float:
-    value = truth_in(cell) if field == "relay" else number_in(cell)
+    value = truth_in(cell) if field in _YES_OR_NO else number_in(cell)
     if value is None or not math.isfinite(value):
-        expected = "yes or no" if field == "relay" else "a number"
+        expected = "yes or no" if field in _YES_OR_NO else "a number"
         raise refusal(_NODES, f", {place}: {field} is {quoted(cell)}. Give {expected}, or leave it blank.")
-    return value
+    return int(value) if field == "packets" and value == int(value) else value
 
 
 def _records_in_file(data: bytes, encoding: str | None, notes: list[str]) -> list[_Record]:

@@ -27,10 +27,16 @@ class Unit(StrEnum):
         return self in (Unit.SNR, Unit.SNR_DB)
 
     @property
+    def in_db(self) -> "Unit":
+        """The unit of such readings once they are in dB, with larger meaning stronger."""
+        return _IN_DB.get(self, self)
+
+    @property
     def in_words(self) -> str:
         return _UNIT_WORDS[self]
 
 
+_IN_DB = {Unit.GAIN: Unit.GAIN_DB, Unit.LOSS_DB: Unit.GAIN_DB, Unit.SNR: Unit.SNR_DB, Unit.LINEAR: Unit.DB}
 _UNIT_WORDS = {
     Unit.RSSI_DBM: "received power in dBm",
     Unit.GAIN_DB: "gain in dB",
@@ -41,6 +47,26 @@ _UNIT_WORDS = {
     Unit.DB: "gains in dB",
     Unit.LINEAR: "linear power gains",
 }
+
+
+class PdrUnit(StrEnum):
+    SHARE = "share"
+    PERCENT = "percent"
+    LOSS = "loss"
+    LOSS_PERCENT = "loss-percent"
+
+    @property
+    def is_loss(self) -> bool:
+        return self in (PdrUnit.LOSS, PdrUnit.LOSS_PERCENT)
+
+    @property
+    def is_percent(self) -> bool:
+        return self in (PdrUnit.PERCENT, PdrUnit.LOSS_PERCENT)
+
+    @property
+    def in_words(self) -> str:
+        amount = "percentage" if self.is_percent else "share, from 0 to 1,"
+        return f"the {amount} of packets that {'are lost' if self.is_loss else 'arrive'}"
 
 
 class Combine(StrEnum):
@@ -76,6 +102,14 @@ class TableOptions(ArrayOptions):
     value_column: str | None = None
     channel_column: str | None = None
     time_column: str | None = None
+    pdr_column: str | None = None
+    """The column of delivery ratios, or "none" to use no such column."""
+    pdr_unit: PdrUnit | None = None
+    """What that column holds, where its heading and its values do not say."""
+    sensitivity_dbm: float | None = None
+    """The receivers' sensitivity, from which delivery is estimated if the table has only levels."""
+    receiver: Sequence[str] = ()
+    """The radio whose log this is: one name for all the files, or one for each. "{file}" is the file's own name."""
     symmetric: bool | None = None
     """Whether a link given one way holds both ways. None leaves it to the source."""
     measured_at_dbm: float | None = None

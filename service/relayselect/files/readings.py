@@ -7,14 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayselect.files.cells import name_in
+from relayselect.files.cells import is_blank, name_in
+from relayselect.files.columns import describe_headings
+from relayselect.files.delivery import Ratios, read_ratios
+from relayselect.files.headings import Role, role_of
 from relayselect.files.levels import read_levels
-from relayselect.files.link_columns import Columns, find_columns
+from relayselect.files.link_columns import Columns
 from relayselect.files.notes import Assumption, Message, advice
 from relayselect.files.options import Combine, TableOptions, Unit
 from relayselect.files.refusals import refusal
-from relayselect.files.row_filters import direct_rows, failed_rows, link_rows, wanted_rows
-from relayselect.files.table import Codes, Mask, Table
+from relayselect.files.row_filters import columns_in, direct_rows, failed_rows, link_rows, wanted_rows
+from relayselect.files.second_readings import NoiseColumn, noise_column
+from relayselect.files.table import Codes, Column, Mask, Table
 from relayselect.model.arrays import Floats, Ints
 from relayselect.text import counted, quoted, suggestion
 
@@ -42,16 +46,23 @@ class Readings:
     rx: Codes
     levels_db: Floats
     """In dB or dBm, with larger meaning stronger. -inf where the row says that nothing was heard."""
-    unit: Unit
+    unit: Unit | None
+    """None if the table has no levels."""
     unit_is_guessed: bool
+    ratios: Ratios | None
+    noise: NoiseColumn | None
+
+    @property
+    def is_neighbour_table(self) -> bool:
+        """Whether its rows are reports by their receivers, so that a node that made none says nothing."""
+        return role_of(self.table.headings[self.columns.tx]) is Role.NEIGHBOUR
 
     def link_keys(self) -> Ints:
         """A number for each reading, which is the same for all readings of one link."""
         return self.tx.astype(np.int64) * len(self.nodes) + self.rx
 
 
-def interpret(table: Table, options: TableOptions, notes: list[str]) -> Readings:
-    columns = find_columns(table, options, notes)
+def interpret(table: Table, columns: Columns, options: TableOptions, notes: list[str]) -> Readings:
     rows = link_rows(table, columns, notes)
     index = {name: node for node, name in enumerate(dict.fromkeys(map(name_in, table.nodes)))}
     tx = np.full(len(rows), -1, np.int32)
@@ -69,22 +80,37 @@ def interpret(table: Table, options: TableOptions, notes: list[str]) -> Readings
         notes.append(f"Skipped {counted(self_links, 'self-link')}.")
         rows &= tx != rx
 
+    ratios = None if columns.pdr is None else read_ratios(table, columns.pdr, rows, options, notes)
     intact = rows & ~failed_rows(table, columns, rows, options, notes)
-    levels = read_levels(table, columns.value, intact, options, notes)
+    if ratios is not None and columns.pdr not in columns_in(table, options.where) and (ratios.pdr == 0).any():
+        notes.append(f"Took {counted((ratios.pdr == 0).sum(), 'reading')} in which nothing arrived as no link.")
+        intact[rows] &= ratios.pdr != 0
     levels_db = np.full(len(rows), -np.inf)
-    levels_db[intact] = levels.db
+    unit, unit_is_guessed = None, False
+    # A trace of delivery alone may still have the heading of a level.
+    if columns.value is not None and (ratios is None or _has_cells(table.columns[columns.value][intact])):
+        levels_db[intact], unit, unit_is_guessed = read_levels(table, columns.value, intact, options, notes)
+    elif ratios is None:
+        raise refusal("The table has no usable readings. ", describe_headings(table))
+    noise = noise_column(table, columns, unit, levels_db)
     return Readings(
         table=table,
-        columns=columns,
+        columns=columns._replace(value=columns.value if unit else None, pdr=columns.pdr if ratios else None),
         rows=rows,
         nodes=nodes,
         excluded=excluded,
         tx=tx[rows],
         rx=rx[rows],
         levels_db=levels_db[rows],
-        unit=levels.unit,
-        unit_is_guessed=levels.unit_is_guessed,
+        unit=unit,
+        unit_is_guessed=unit_is_guessed,
+        ratios=ratios,
+        noise=noise and noise._replace(dbm=noise.dbm[rows]),
     )
+
+
+def _has_cells(cells: Column) -> bool:
+    return not all(is_blank(cells.text(row)) for row in range(len(cells.codes)))
 
 
 def combined(keys: Ints, levels_db: Floats, how: Combine) -> tuple[Ints, Floats]:

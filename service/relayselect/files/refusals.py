@@ -1,23 +1,32 @@
 """Refusing a file, with a message that each front end can word in its own terms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from relayselect.errors import InvalidInputError, invalid
 from relayselect.files.notes import Message, Option, Wording
+
+if TYPE_CHECKING:
+    from relayselect.files.preview import Preview
 
 
 class UnreadableError(InvalidInputError):
     """A source cannot be read as it is, or with these options."""
 
     message: Message
+    preview: "Preview | None" = None
+    """The table that was found, if the reader got that far."""
+    cure: Sequence[Option] = ()
+    """Options with which the source can likely be read."""
 
 
-def refusal(*parts: str | Option) -> UnreadableError:
+def refusal(*parts: str | Option, cure: Sequence[Option] = ()) -> UnreadableError:
     """The error that says this, as in `refusal(f"Found {titles}. ", advice("Choose with {sheet}."))`."""
     message = Message(*parts)
     error = UnreadableError(invalid("", str(message)).problem)
     error.message = message
+    error.cure = cure
     return error
 
 

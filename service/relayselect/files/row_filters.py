@@ -21,8 +21,7 @@ _CONDITION = re.compile(r"(?P<column>.+?)(?P<operator>!=|==?)(?P<value>.*)", re.
 _K7_HEADINGS = frozenset({"src", "dst", "mean_rssi"})
 _MOST_LISTED = 20
 _FAILURES = {
-    Role.DELIVERED: "nothing was delivered",
-    Role.LOST: "every packet was lost",
+    Role.NUM_RECEIVED: "nothing was delivered",
     Role.CRC_PASSED: "the CRC failed",
     Role.CRC_FAILED: "the CRC failed",
     Role.STATUS: "the reception failed",
@@ -34,7 +33,7 @@ def link_rows(table: Table, columns: Columns, notes: list[str]) -> Mask:
     """The rows that name both ends of a link, unlike totals, rules and remarks."""
     tx = table.columns[columns.tx]
     rx = table.columns[columns.rx]
-    values = table.columns[columns.value]
+    values = table.columns[columns.reading]
     is_remark = tx.holds(_is_rule) & rx.holds(_is_rule) & tx.holds(bool)
     is_open = ~(tx.holds(bool) & rx.holds(bool))
     is_total = table.columns[0][is_open].holds(is_summary)
@@ -130,7 +129,7 @@ def direct_rows(table: Table, rows: Mask, options: TableOptions, notes: list[str
     else:
         return rows
     is_relayed = rows & (hops > 0)
-    if not is_relayed.any() or {away, start, limit} & _columns_in(table, options.where):
+    if not is_relayed.any() or {away, start, limit} & columns_in(table, options.where):
         return rows
     skipped = counted(is_relayed.sum(), "relayed packet")
     notes.append(
@@ -139,19 +138,19 @@ def direct_rows(table: Table, rows: Mask, options: TableOptions, notes: list[str
     return rows & ~is_relayed
 
 
-def _columns_in(table: Table, where: Sequence[str]) -> set[int]:
+def columns_in(table: Table, where: Sequence[str]) -> set[int]:
     return {column for column, _ in _conditions(table, where)}
 
 
 def failed_rows(table: Table, columns: Columns, rows: Mask, options: TableOptions, notes: list[str]) -> Mask:
     """Those of `rows` in which nothing arrived intact. A column that --where names is left to the user."""
     failed = np.zeros(len(rows), bool)
-    left_alone = {columns.value, *_columns_in(table, options.where)}
+    left_alone = {columns.value, columns.pdr, *columns_in(table, options.where)}
     for role, what in _FAILURES.items():
         index = optional_column(table, role)
         if index is None or index in left_alone:
             continue
-        failures = _failures(table.columns[index], table.headings[index], role, rows)
+        failures = _failures(table.columns[index], role, rows)
         if failures.any():
             claim = f"{title_of(table, index)} says that {what}"
             if failures.sum() == rows.sum():
@@ -166,13 +165,9 @@ def failed_rows(table: Table, columns: Columns, rows: Mask, options: TableOption
     return failed
 
 
-def _failures(column: Column, heading: str, role: Role, rows: Mask) -> Mask:
-    if role is Role.DELIVERED:
-        return rows & column.holds(lambda cell: number_in(cell.removesuffix("%")) == 0 or cell.lower() == "false")
-    if role is Role.LOST:
-        lost = column.parsed(lambda cell: number_in(cell.removesuffix("%")) or 0, np.float64)
-        says_percent = re.search("%|percent|pct", heading.lower()) or column.holds(lambda cell: "%" in cell).any()
-        return np.asarray(rows & (lost == (100 if says_percent or lost.max() > 1 else 1)))
+def _failures(column: Column, role: Role, rows: Mask) -> Mask:
+    if role is Role.NUM_RECEIVED:
+        return np.asarray(rows & (column.numbers() == 0))
     if role is Role.STATUS:  # 0 and 1 are left alone, since each means success as often as failure
         return rows & column.holds(_FAILED_STATUS.fullmatch)
     if column[rows].holds(lambda cell: truth_in(cell) is None and not is_blank(cell)).any():

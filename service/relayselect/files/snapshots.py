@@ -8,7 +8,7 @@ import numpy as np
 
 from relayselect.files.cells import name_in
 from relayselect.files.columns import optional_column, title_of
-from relayselect.files.headings import Role, role_of
+from relayselect.files.headings import Role
 from relayselect.files.notes import Assumption, advice
 from relayselect.files.options import Combine, TableOptions
 from relayselect.files.readings import Readings, combined
@@ -20,6 +20,12 @@ from relayselect.files.times import read_times
 from relayselect.model.arrays import Floats, Ints
 from relayselect.model.limits import MAX_READINGS, MAX_SNAPSHOTS
 from relayselect.text import counted
+
+_SHARE_READ_ONCE_IN_STATE = 0.8
+"""With more, the times tell when each link was last seen, and a link without a row did not fail."""
+_SHARE_OF_BURSTS_IN_A_FULL_SWEEP = 0.75
+"""With fewer, each node sends on only some channels, and its silence on the others is no loss."""
+_ONE_SNAPSHOT = Assumption("Each link has one reading, so this is a table of current state, and makes one snapshot.")
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class Snapshots:
     """Each snapshot's channel, if the source names channels."""
     notes: list[str]
     """How they were made, in sentences."""
+    pdr: Floats | None = None
+    """Shaped (links, snapshots), with the links of `MeasuredLinks.pdr`. NaN is not tried."""
 
     def __len__(self) -> int:
         return int(self.levels_db.shape[1])
@@ -47,7 +55,18 @@ class Snapshots:
             sweeps=self.sweeps[part],
             times_s=None if self.times_s is None else self.times_s[part],
             channels=None if self.channels is None else self.channels[part],
+            pdr=None if self.pdr is None else self.pdr[:, part],
         )
+
+    def by_sweep(self, pdr: Floats) -> Floats:
+        """Ratios per snapshot as each sweep's mean over its channels, which is what a radio that hops would get."""
+        order = np.argsort(self.sweeps, kind="stable")
+        starts = np.unique(self.sweeps[order], return_index=True)[1]
+        in_order = pdr[:, order]
+        with np.errstate(invalid="ignore"):
+            return np.add.reduceat(np.nan_to_num(in_order), starts, 1) / np.add.reduceat(
+                1.0 - np.isnan(in_order), starts, 1
+            )
 
 
 @dataclass(frozen=True)
@@ -56,11 +75,13 @@ class LazySnapshots:
 
     readings: Readings
     links: list[tuple[str, str]]
+    """Those with a level."""
+    pdr_links: list[tuple[str, str]]
     options: TableOptions
 
     @cached_property
     def snapshots(self) -> Snapshots:
-        return _make_snapshots(self.readings, self.links, self.options)
+        return _make_snapshots(self.readings, self.links, self.pdr_links, self.options)
 
 
 class _Periods(NamedTuple):
@@ -75,77 +96,125 @@ class _Periods(NamedTuple):
     """Whether a reading shows that its transmitter sent in that period, so that others could have heard it too."""
 
 
-def can_make_snapshots(readings: Readings, options: TableOptions) -> bool:
-    if _time_column(readings, options) is not None or optional_column(readings.table, Role.SNAPSHOT) is not None:
+def is_trace(readings: Readings, options: TableOptions) -> bool:
+    """Whether the links were measured at several moments, or on several channels."""
+    if optional_column(readings.table, Role.SNAPSHOT) is not None or options.window_s is not None:
         return True
-    return len(_channels(readings)[0]) > 1
+    has_moments = readings.columns.time is not None or len(channels_of(readings)[0]) > 1
+    return has_moments and _share_read_once(readings) < 1
 
 
-def _make_snapshots(readings: Readings, links: list[tuple[str, str]], options: TableOptions) -> Snapshots:
-    """The snapshots of the given links, which are those that were heard at least once."""
-    channel_names, channels = _channels(readings)
-    periods = _periods(readings, channels, options)
+def _share_read_once(readings: Readings) -> float:
+    """The share of readings that are their link's only one. In a table of current state, they all are."""
+    if len(readings.tx) > 2 * len(readings.nodes) ** 2:  # too many rows for the share to matter
+        return 0.0
+    return float((np.unique(readings.link_keys(), return_counts=True)[1] == 1).sum() / len(readings.tx))
+
+
+def _make_snapshots(
+    readings: Readings, links: list[tuple[str, str]], pdr_links: list[tuple[str, str]], options: TableOptions
+) -> Snapshots:
+    """The snapshots of the links that were heard at least once, and of those that have a delivery ratio."""
+    channel_names, channels = channels_of(readings)
+    if is_trace(readings, options):
+        periods = periods_of(readings, channels, options)
+    else:
+        channel_names, channels = [""], np.zeros(len(channels), np.int32)
+        periods = _Periods(np.zeros(len(channels), np.int64), None, "", shows_who_sent=False)
     snapshot_of, first_readings = _number_snapshots(periods, channels)
     count = len(first_readings)
-    most = min(MAX_SNAPSHOTS, MAX_READINGS // len(links))
+    most = min(MAX_SNAPSHOTS, MAX_READINGS // max(len(links), len(pdr_links)))
     if count > most:
         raise refusal(f"The trace makes {count:,} snapshots; the limit is {most:,}. ", _cure(periods, channels, most))
 
-    node_of = {name: node for node, name in enumerate(readings.nodes)}
-    link_tx = np.array([node_of[tx] for tx, _ in links])
-    link_rx = np.array([node_of[rx] for _, rx in links])
-    levels_db = _stated_levels(readings, link_tx * len(node_of) + link_rx, snapshot_of, options.combine)
-    if periods.shows_who_sent:
-        could_be_heard = _took_part(readings.tx, link_tx, snapshot_of)
-        if role_of(readings.table.headings[readings.columns.tx]) is Role.NEIGHBOUR:
-            could_be_heard &= _took_part(readings.rx, link_rx, snapshot_of)  # a node that made no report says nothing
-        levels_db[could_be_heard & np.isnan(levels_db)] = -np.inf
-    share_unknown = np.isnan(levels_db).mean()
-    _fill_unknown(levels_db, channels[first_readings])
-
+    sweeps = periods.numbers[first_readings]
+    sent = _took_part(readings, readings.tx, snapshot_of) & periods.shows_who_sent
+    listened = _took_part(readings, readings.rx, snapshot_of) | (not readings.is_neighbour_table)
     each = " and ".join(filter(None, [periods.description, "channel" if len(channel_names) > 1 else ""]))
-    notes = [f"Made {counted(count, 'snapshot')}, one for each {each}."]
-    notes += _notes_on_silence(periods, float(np.isinf(levels_db).mean()), float(share_unknown))
+    notes = [f"Made {counted(count, 'snapshot')}, one for each {each}." if each else _ONE_SNAPSHOT]
+
+    levels_db = np.empty((0, count))
+    if links:
+        tx, rx, cells = _cells(readings, links, snapshot_of)
+        levels_db = _stated_levels(readings, cells, (len(links), count), options.combine)
+        levels_db[sent[tx] & listened[rx] & np.isnan(levels_db)] = -np.inf
+        share_unknown = np.isnan(levels_db).mean()
+        _fill_unknown(levels_db, channels[first_readings])
+        notes += (
+            _notes_on_silence(readings, periods, float(np.isinf(levels_db).mean()), float(share_unknown))
+            if each
+            else []
+        )
+    pdr = None
+    if readings.ratios is not None:
+        if pdr_links != links:
+            tx, rx, cells = _cells(readings, pdr_links, snapshot_of)
+        size = len(pdr_links) * count
+        pdr = readings.ratios.means(cells, size + count)[:size].reshape(-1, count)
+        has_row = np.bincount(cells, minlength=size)[:size].reshape(-1, count) > 0
+        pdr[_with_unheard_bursts(sent, sweeps)[tx] & listened[rx] & ~has_row] = 0
     return Snapshots(
         levels_db=levels_db,
-        sweeps=periods.numbers[first_readings],
+        sweeps=sweeps,
         times_s=None if periods.times_s is None else periods.times_s[first_readings],
-        channels=None if readings.columns.channel is None else [channel_names[c] for c in channels[first_readings]],
+        channels=[channel_names[channel] for channel in channels[first_readings]] if any(channel_names) else None,
         notes=notes,
+        pdr=pdr,
     )
 
 
-def _time_column(readings: Readings, options: TableOptions) -> int | None:
-    column = optional_column(readings.table, Role.TIME, options.time_column)
-    return optional_column(readings.table, Role.DATE) if column is None else column
-
-
-def _channels(readings: Readings) -> tuple[list[str], Codes]:
+def channels_of(readings: Readings) -> tuple[list[str], Codes]:
     """The names of the channels, and each reading's index among them."""
     if readings.columns.channel is None:
         return [""], np.zeros(len(readings.tx), np.int32)
     return readings.table.columns[readings.columns.channel][readings.rows].labels(lambda c: ",".join(channels_in(c)))
 
 
-def _periods(readings: Readings, channels: Codes, options: TableOptions) -> _Periods:
+def periods_of(readings: Readings, channels: Codes, options: TableOptions) -> _Periods:
+    """Each reading's sweep or window, and what a missing row means there."""
     table = readings.table
-    time_column = _time_column(readings, options)
-    if time_column is None and options.window_s is not None:
+    if readings.columns.time is None and options.window_s is not None:
         raise refusal(advice("{window_s} needs times. Name their column with {time_column}, or leave it out."))
-    times_s = None if time_column is None else read_times(table, time_column, readings.rows)
+    times_s = None if readings.columns.time is None else read_times(table, readings.columns.time, readings.rows)
     label_column = optional_column(table, Role.SNAPSHOT)
     if label_column is not None and options.window_s is None and options.time_column is None:
         labels = table.columns[label_column][readings.rows]
         numbers = labels.numbers()
         order = labels.labels(name_in)[1] if np.isnan(numbers).any() else np.unique(numbers, return_inverse=True)[1]
-        return _Periods(order.astype(np.int64), times_s, f"value of {title_of(table, label_column)}")
-    if times_s is None:
-        return _Periods(np.zeros(len(channels), np.int64), None, "")
-    order = np.argsort(times_s, kind="stable")
-    in_time = _periods_in_time(Trace(times_s[order], readings.tx[order], readings.rx[order], channels[order]), options)
-    periods = np.empty_like(in_time.numbers)
-    periods[order] = in_time.numbers
-    return in_time._replace(numbers=periods, times_s=times_s)
+        periods = _Periods(order.astype(np.int64), times_s, f"value of {title_of(table, label_column)}")
+    elif times_s is None:
+        periods = _Periods(np.zeros(len(channels), np.int64), None, "")
+    else:
+        leaders = _leaders(readings, times_s, channels)
+        order = np.flatnonzero(leaders == np.arange(len(leaders)))
+        order = order[np.argsort(times_s[order], kind="stable")]
+        periods = _periods_in_time(
+            Trace(times_s[order], readings.tx[order], readings.rx[order], channels[order]), options
+        )
+        period_of = np.empty_like(leaders)
+        period_of[order] = periods.numbers
+        is_mostly_state = _share_read_once(readings) > _SHARE_READ_ONCE_IN_STATE
+        periods = _Periods(
+            period_of[leaders], times_s, periods.description, periods.shows_who_sent and not is_mostly_state
+        )
+    return (
+        periods if table.producer is None else periods._replace(shows_who_sent=table.producer.missing_row == "failed")
+    )
+
+
+def _leaders(readings: Readings, times_s: Floats, channels: Codes) -> Ints:
+    """For each reading, the one whose period it shares: itself, unless it is a row of pdr 0 with a heard row's time.
+
+    Tools add such rows afterwards, and give them the time of another node's turn. They must not count as turns.
+    """
+    leaders = np.arange(len(times_s))
+    if readings.ratios is None or not (is_silent := readings.ratios.pdr == 0).any():
+        return leaders
+    moments = np.unique(times_s, return_inverse=True)[1] * (int(channels.max()) + 1) + channels
+    heard_moments, first_heard = np.unique(moments[~is_silent], return_index=True)
+    follows = is_silent & np.isin(moments, heard_moments)
+    leaders[follows] = leaders[~is_silent][first_heard[np.searchsorted(heard_moments, moments[follows])]]
+    return leaders
 
 
 def _periods_in_time(trace: Trace, options: TableOptions) -> _Periods:
@@ -177,14 +246,22 @@ def _cure(periods: _Periods, channels: Codes, most: int) -> str:
     return advice("Give {window_s} or more.", window_s=np.ceil(np.ptp(periods.times_s) / windows))
 
 
-def _stated_levels(readings: Readings, link_keys: Ints, snapshot_of: Ints, how: Combine) -> Floats:
-    """Shaped (links, snapshots): what the rows say, and NaN where there is no row."""
+def _cells(readings: Readings, links: list[tuple[str, str]], snapshot_of: Ints) -> tuple[Ints, Ints, Ints]:
+    """The links' two ends, and each reading's flat index in (links, snapshots). Other links share one more row."""
+    node_of = {name: node for node, name in enumerate(readings.nodes)}
+    tx, rx = np.array([[node_of[end] for end in link] for link in links]).T
+    link_keys = tx * len(node_of) + rx
     by_key = np.argsort(link_keys)
     keys = readings.link_keys()
     link_of = by_key[np.searchsorted(link_keys, keys, sorter=by_key).clip(max=len(by_key) - 1)]
-    levels_db = np.full((len(link_keys), int(snapshot_of.max()) + 1), np.nan)
-    cells = link_of * levels_db.shape[1] + snapshot_of
-    levels_db.flat[cells[link_keys[link_of] == keys]] = -np.inf
+    link_of[link_keys[link_of] != keys] = len(links)
+    return tx, rx, link_of * (int(snapshot_of.max()) + 1) + snapshot_of
+
+
+def _stated_levels(readings: Readings, cells: Ints, shape: tuple[int, int], how: Combine) -> Floats:
+    """Shaped (links, snapshots): what the rows say, and NaN where there is no row."""
+    levels_db = np.full(shape, np.nan)
+    levels_db.flat[cells[cells < levels_db.size]] = -np.inf
     is_heard = readings.levels_db > -np.inf
     cells = cells[is_heard]
     first, merged_db = combined(cells, readings.levels_db[is_heard], how)
@@ -192,13 +269,21 @@ def _stated_levels(readings: Readings, link_keys: Ints, snapshot_of: Ints, how: 
     return levels_db
 
 
-def _took_part(reading_ends: Codes, link_ends: Ints, snapshot_of: Ints) -> Mask:
-    """Shaped (links, snapshots): whether that end of the link is the same end of any reading in the snapshot."""
-    nodes, node_of_link = np.unique(link_ends, return_inverse=True)
-    has_links = np.isin(reading_ends, nodes)
-    took_part = np.zeros((len(nodes), int(snapshot_of.max()) + 1), bool)
-    took_part[np.searchsorted(nodes, reading_ends[has_links]), snapshot_of[has_links]] = True
-    return took_part[node_of_link]
+def _took_part(readings: Readings, ends: Codes, snapshot_of: Ints) -> Mask:
+    """Shaped (nodes, snapshots): whether the node is that end of any reading in the snapshot."""
+    took_part = np.zeros((len(readings.nodes), int(snapshot_of.max()) + 1), bool)
+    took_part[ends, snapshot_of] = True
+    return took_part
+
+
+def _with_unheard_bursts(sent: Mask, sweeps: Ints) -> Mask:
+    """Who sent in each snapshot. Where a sweep has a burst on every channel, that includes those nobody heard."""
+    _, sweep_of = np.unique(sweeps, return_inverse=True)
+    in_sweep = np.zeros((len(sent), int(sweep_of.max()) + 1), bool)
+    nodes, snapshots = np.nonzero(sent)
+    in_sweep[nodes, sweep_of[snapshots]] = True
+    due = in_sweep[:, sweep_of]
+    return due if sent.sum() >= _SHARE_OF_BURSTS_IN_A_FULL_SWEEP * due.sum() else sent
 
 
 def _fill_unknown(levels_db: Floats, channels: Codes) -> None:
@@ -213,10 +298,12 @@ def _fill_unknown(levels_db: Floats, channels: Codes) -> None:
             levels_db[:, snapshots] = np.take_along_axis(part, np.maximum.accumulate(positions, axis=1), axis=1)
 
 
-def _notes_on_silence(periods: _Periods, share_unheard: float, share_unknown: float) -> list[str]:
+def _notes_on_silence(readings: Readings, periods: _Periods, share_unheard: float, share_unknown: float) -> list[str]:
     how_often = f"{share_unheard:.1%} of the time"
     if periods.shows_who_sent:
         notes = [f"A link is unheard where its transmitter is known to have sent and it has no reading: {how_often}."]
+    elif readings.table.producer is not None:
+        notes = [f"A link without a row was not tried, so it is unheard only where a row says so: {how_often}."]
     else:
         rule = "The times look like separate reports, not sweeps, so a link is unheard only where a row says so"
         notes = [Assumption(f"{rule}: {how_often}.")]

@@ -31,8 +31,11 @@ def is_table(value: object) -> bool:
     return isinstance(value, MeasuredLinks) or is_frame(value) or is_graph(value)
 
 
-def link_table_fields(arguments: Fields) -> tuple[Fields, MakeLinks]:
-    """The arguments with `links`, `pairs` and `nodes` as a request has them, and without `snapshots`."""
+def link_table_fields(arguments: Fields, *, pdr_only: bool = False) -> tuple[Fields, MakeLinks]:
+    """The arguments with `links`, `pairs` and `nodes` as a request has them, and without `snapshots`.
+
+    `pdr_only` is for a call that uses no SNRs. Links from the reader then need no powers.
+    """
     fields = dict(arguments)
     source = fields.pop("links")
     snapshots = fields.pop("snapshots", None)
@@ -57,7 +60,7 @@ def link_table_fields(arguments: Fields) -> tuple[Fields, MakeLinks]:
         source = read_links(source, symmetric=fields.get("symmetric"))
     if isinstance(source, MeasuredLinks):
         with refusals_worded(Option.as_keyword):
-            return measured_fields(source, fields, None if snapshots is None else bool(snapshots))
+            return measured_fields(source, fields, None if snapshots is None else bool(snapshots), pdr_only)
 
     make_links = partial(_entries, as_list(source), _LINK_KEYS, "/links")
     links = make_links()
@@ -86,7 +89,7 @@ def _refuse_reader_options(fields: Fields) -> None:
 
 def _has_readings(links: Any) -> bool:
     entries = listed(as_document(links), "/links", "links")
-    return any(is_readings(entry.get(key)) for entry in entries for key in ("gain", "gain_db"))
+    return any(is_readings(entry.get(key)) for entry in entries for key in ("gain", "gain_db", "pdr"))
 
 
 def _pair_entries(pairs: Any) -> Any:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from relayselect.files.cells import name_in, text_of
-from relayselect.files.measured_links import MEASURED_AT_POWER_IN_USE, MeasuredLinks
+from relayselect.files.measured_links import MeasuredLinks
 from relayselect.intake.fields import listed, validated
 from relayselect.intake.radio import read_watts
 from relayselect.library.notes import warn, warn_of_assumptions
@@ -20,20 +20,22 @@ _POWERS = ("tx_power_w", "tx_power_dbm", "noise_power_w", "noise_power_dbm")
 _NAME_LISTS = ("layers", "routes", "current_routes")
 
 
-def measured_fields(links: MeasuredLinks, fields: Fields, snapshots: bool | None) -> tuple[Fields, MakeLinks]:
+def measured_fields(
+    links: MeasuredLinks, fields: Fields, snapshots: bool | None, pdr_only: bool
+) -> tuple[Fields, MakeLinks]:
     """The other `fields` together with these links. The unit of the readings decides what the powers mean."""
+    if pdr_only and snapshots is None:
+        snapshots = links.has_snapshots
     powers = validated(RadioFields, as_document({name: fields.get(name) for name in _POWERS}))
     tx_power_dbm = _in_dbm(powers, "tx_power")
     if fields.get("nodes") is not None:
         links = links.with_nodes(_nodes_in_dbm(fields["nodes"]))
     request_fields = partial(
-        links.request_fields, tx_power_dbm, _in_dbm(powers, "noise_power"), snapshots=bool(snapshots)
+        links.request_fields, tx_power_dbm, _in_dbm(powers, "noise_power"), snapshots=bool(snapshots), pdr_only=pdr_only
     )
     notes: list[str] = []
     measured = request_fields(notes=notes)
 
-    if tx_power_dbm is None and not any("tx_power_dbm" in own for own in links.node_settings.values()):
-        notes = [note for note in notes if note != MEASURED_AT_POWER_IN_USE]  # no other power is in question
     warn_of_assumptions(notes)
     if snapshots is None and links.has_snapshots:
         warn(

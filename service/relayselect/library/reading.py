@@ -29,6 +29,10 @@ def read_links(
     value_column: str | int | None = None,
     channel_column: str | int | None = None,
     time_column: str | int | None = None,
+    pdr_column: str | int | None = None,
+    pdr_unit: str | None = None,
+    sensitivity_dbm: float | None = None,
+    receiver: str | int | Iterable[str | int] | None = None,
     missing: float | str | Iterable[float | str] | None = None,
     where: Mapping[str, object] | str | Iterable[str] | None = None,
     channel: str | int | None = None,
@@ -43,7 +47,7 @@ def read_links(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> MeasuredLinks:
-    """Read measured links, for `route`, `schedule`, `evaluate` and `admit`.
+    """Read measured links, for any call that takes links.
 
     >>> read_links([("a", "b", -70), ("a", "b", -74), ("b", "c", -128)], missing=-128).levels_db
     {('a', 'b'): -72.0}
@@ -51,13 +55,17 @@ def read_links(
     Whatever the reader has to assume raises an `AssumptionWarning`, which names the keyword that settles it.
 
     Args:
-        source: A file in any format that the command line reads, a pandas DataFrame with the headings that a file
-            would have, a networkx graph whose edges hold such a field, or (tx, rx, gain_db) tuples.
+        source: A file in any format that the command line reads, a list of such files, a pandas DataFrame with the
+            headings of a file, a networkx graph whose edges hold such a field, or (tx, rx, gain_db) tuples.
         unit: What the readings are, where their heading does not say: "rssi-dbm", "gain-db", "loss-db", "snr-db",
             or the linear "gain" or "snr".
         symmetric: Whether a link given one way holds both ways. None leaves it to the source.
         measured_at_dbm: The transmit power at which RSSI was measured. None is the power in use.
         tx_column, rx_column, value_column, channel_column, time_column: A column's heading, or its position from 1.
+        pdr_column: The column of delivery ratios, losses or counts of packets received. "none" uses none.
+        pdr_unit: What that column holds, where it is not plain: "share", "percent", "loss" or "loss-percent".
+        sensitivity_dbm: The receivers' sensitivity, from which delivery is estimated if the table has only levels.
+        receiver: The radio whose log this is, or one for each file. "{file}" stands for the file's own name.
         missing: Values that mean no link, like -128. "none" stops the reader from taking 0 for one.
         where: The rows to use, like {"site": "north"}, or conditions like "crc!=0".
         channel: The only channel to use.
@@ -73,7 +81,7 @@ def read_links(
         encoding: The code page of a text file that is not Unicode.
     """
     options = {name: value for name, value in locals().items() if name != "source"}
-    for name in ("measured_at_dbm", "window_s"):
+    for name in ("measured_at_dbm", "sensitivity_dbm", "window_s"):
         if options[name] is not None and not isinstance(options[name], Real):
             raise invalid(f"/{name}", f"Expected a number, not {kind_of(options[name])}.")
     options["nodes"] = as_list(nodes)

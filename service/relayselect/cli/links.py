@@ -1,0 +1,75 @@
+"""`relayselect links`."""
+
+import csv
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from relayselect.cli import options as o
+from relayselect.cli.file_flags import with_file_flags
+from relayselect.cli.terminal import check_output, reported_notes, say, verbosity, writing
+from relayselect.files.notes import level_of
+from relayselect.files.options import Combine, TableOptions
+
+if TYPE_CHECKING:
+    from relayselect.files.preview import Preview
+
+_PARTS = {"tx": "transmitter", "rx": "receiver", "value": "level", "pdr": "delivery"}
+
+
+@with_file_flags
+def links(
+    files: o.LinkFiles,
+    reading: TableOptions,
+    output: Annotated[Path | None, Option("--output", "-o", help="Write a clean table into this .csv file.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print the preview and the notes as JSON.")] = False,
+) -> None:
+    """Show how files of links are read, and write them as a clean table."""
+    from relayselect.cli.link_tables import suggesting_a_command
+    from relayselect.files.clean_table import clean_rows
+    from relayselect.files.links import read_with_readings
+    from relayselect.files.refusals import UnreadableError
+
+    if output is not None:
+        check_output(output, [".csv"], inputs=[*files, reading.nodes])
+    with verbosity(True), reported_notes() as notes, suggesting_a_command():
+        try:
+            table, readings = read_with_readings(files, reading, notes)
+        except UnreadableError as error:
+            _show(error.preview, notes, as_json)
+            raise
+        try:
+            notes += table.snapshots().notes if table.has_snapshots else []
+        except UnreadableError as error:
+            notes.append(f"Made no snapshots. {error}")
+        _show(table.preview, notes, as_json)
+    if output is not None:
+        rows = clean_rows(readings, table.symmetric, reading)
+        with writing(output), output.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows(rows)
+        if (
+            reading.combine is not Combine.MEAN
+            or {reading.measured_at_dbm, reading.sensitivity_dbm} != {None}
+            or reading.nodes
+        ):
+            say("note: It holds only readings. Give --combine, --measured-at-dbm, --sensitivity-dbm or --nodes again.")
+
+
+def _show(preview: "Preview | None", notes: list[str], as_json: bool) -> None:
+    """Print each column on a line, with what it was taken for and its first values."""
+    from relayselect.printing.terminal import print_table
+
+    if as_json:
+        levelled = [{"level": level_of(note), "text": note} for note in notes]
+        print(json.dumps({"preview": preview and preview._asdict(), "notes": levelled}, indent=2))
+    elif preview is not None:
+        names = _PARTS | ({"value": preview.unit.in_words} if preview.unit else {})
+        taken = {position: names.get(part, part) for part, position in preview.columns.items()}
+        rows = [
+            (position, heading, taken.get(position, ""), " | ".join(row[position - 1] for row in preview.rows))
+            for position, heading in enumerate(preview.headings, 1)
+        ]
+        headings = ["Column", "Heading", "Taken as", f"First {len(preview.rows)} of {preview.num_rows:,} rows"]
+        print_table(headings, rows, left=headings[1:])

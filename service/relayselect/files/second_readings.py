@@ -1,0 +1,106 @@
+"""Other columns that bear on a link's level: its reverse direction, its noise, and an SNR beside an RSSI."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from relayselect.files.columns import optional_column, title_of
+from relayselect.files.headings import Role, meaning_of, unit_named_by, words_in
+from relayselect.files.link_columns import Columns
+from relayselect.files.notes import Assumption, Doubt, advice
+from relayselect.files.options import TableOptions, Unit
+from relayselect.files.stacking import joined_cells, repeated
+from relayselect.files.table import Column, Table
+from relayselect.model.arrays import Floats
+
+_QUANTITIES = frozenset({"rssi", "rss", "snr", "sinr", "signal", "gain", "loss", "pathloss", "rsl", "pdr", "prr"})
+_REVERSE = r"reversed?|rev|back|backwards?|return|ba|b a|b to a|b2a|21|2 to 1|de?st (to )?src"
+_SOME_DIRECTION = re.compile(rf"\b({_REVERSE}|remote|peer|other|their|tx|out|up|down|uplink|downlink|towards|a|b)\b")
+_NOISE_DBM = (-175, -20)
+"""Outside this range a noise is a marker for none, or is not in dBm."""
+
+
+class NoiseColumn(NamedTuple):
+    """What a column says of the noise under each reading."""
+
+    heading: str
+    dbm: Floats
+    is_snr: bool
+    """Whether the column is an SNR, so that the noise is the level less that."""
+
+
+def with_reverse_links(table: Table, columns: Columns, notes: list[str]) -> tuple[Table, bool]:
+    """The table with a row for each reading of a link's other direction, and whether some such reading is left out."""
+    if table.producer is not None or table.matrix_rows is not None:
+        return table, False
+    readings = [column for column in (columns.value, columns.pdr) if column is not None]
+    reverse_of = {column: _reverse_column(table, column) if columns.tx < columns.rx else None for column in readings}
+    used = {*columns, *reverse_of.values()}
+    others = [
+        title_of(table, column)
+        for column, words in enumerate(map(words_in, table.headings))
+        if column not in used and _QUANTITIES.intersection(words) and _SOME_DIRECTION.search(" ".join(words))
+        if not re.search(r"\b(ab|a to b|antenna|ant|cable)\b", " ".join(words))
+    ]
+    if others:
+        unused = f"Did not use {' and '.join(others)}, which may be of the other direction. "
+        notes.append(Doubt(unused, advice("If so, give it rows of its own, or read it with {value_column}.")))
+    found = " and ".join(title_of(table, column) for column in reverse_of.values() if column is not None)
+    if not found:
+        return table, bool(others)
+    ends = f"{title_of(table, columns.rx)} to {title_of(table, columns.tx)}"
+    notes.append(Assumption(f"Took {found} as the reading in reverse, from {ends}."))
+    origins = {columns.tx: columns.rx, columns.rx: columns.tx, **reverse_of}
+    origins |= {column: column for column in range(len(table.headings)) if column not in origins}
+    cells = [
+        joined_cells([own, repeated("", table) if (origin := origins[column]) is None else table.columns[origin]])
+        for column, own in enumerate(table.columns)
+    ]
+    return replace(table, columns=cells, lines=np.tile(table.lines, 2)), bool(others)
+
+
+def _reverse_column(table: Table, column: int) -> int | None:
+    """The one column whose heading names the same quantity in reverse, as rssi_ba does for rssi_ab."""
+    own = meaning_of(table.headings[column])
+    found = []
+    for other, heading in enumerate(table.headings):
+        rest, marks = re.subn(rf"\b({_REVERSE})\b", "", " ".join(words_in(heading)))
+        if marks and own and other != column and (meaning := meaning_of(rest)) and meaning.key == own.key:
+            found.append(other)
+    return found[0] if len(found) == 1 else None
+
+
+def over_noise(table: Table, columns: Columns, options: TableOptions, notes: list[str]) -> Table:
+    """The table with SNRs in place of a signal that is, like its noise, counted in dB from a card's own floor."""
+    noise = optional_column(table, Role.NOISE)
+    if noise is None or columns.value is None or unit_named_by(table.headings[columns.value]) is not Unit.RSSI_DBM:
+        return table
+    signals, noises = table.columns[columns.value].numbers(), table.columns[noise].numbers()
+    if (signals < 0).any() or (noises < 0).any() or (signals > noises).sum() <= (signals <= noises).sum():
+        return table
+    both = f"{title_of(table, columns.value)} and {title_of(table, noise)} are positive, so they are not in dBm. "
+    if options.unit is not None:
+        notes.append(Doubt(both, advice("If their difference is the SNR in dB, leave {unit} out.")))
+        return table
+    notes.append(Doubt(both, "Took their difference as the SNR in dB. That is wrong if they are percentages."))
+    cells = list(table.columns)
+    cells[columns.value] = Column.of_numbers(signals - noises)
+    return replace(table, columns=cells, unit=Unit.SNR_DB)
+
+
+def noise_column(table: Table, columns: Columns, unit: Unit | None, levels_db: Floats) -> NoiseColumn | None:
+    """The noise under each row of the table, where its levels are no SNRs and another column tells."""
+    if unit is None or unit.is_snr or columns.value is None:
+        return None
+    if (noise := optional_column(table, Role.NOISE)) is not None and noise != columns.value:
+        dbm = table.columns[noise].numbers()
+        dbm[(dbm < _NOISE_DBM[0]) | (dbm > _NOISE_DBM[1])] = np.nan
+        if not np.isnan(dbm).all():
+            return NoiseColumn(table.headings[noise], dbm, is_snr=False)
+    snrs = [column for column, heading in enumerate(table.headings) if unit_named_by(heading) is Unit.SNR_DB]
+    is_settled = table.producer is not None and table.producer.value == table.headings[columns.value]
+    if unit is Unit.RSSI_DBM and snrs and snrs[0] != columns.value and not is_settled:
+        return NoiseColumn(table.headings[snrs[0]], levels_db - table.columns[snrs[0]].numbers(), is_snr=True)
+    return None
