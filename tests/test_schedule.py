@@ -22,6 +22,7 @@ NO_LIMIT_MS = 1e9
 
 NOTHING_IS_COMPILED_LATE = """
 import gc
+import sys
 
 from relayselect.model.deadline import Deadline
 from relayselect.operations.schedule import prepare_schedule
@@ -36,6 +37,8 @@ requests += [scattered_request(seed, 20, 5) for seed in range(4)]
 for algorithm in ("greedy", "optimal"):
     jobs = [prepare_schedule(request | {"algorithm": algorithm}, Budget()) for request in requests]
     load(jobs[0].features)
+    libraries = {"highspy", "pysat"} & set(sys.modules)
+    assert len(libraries) == (0 if algorithm == "greedy" else 2)
     loaded = [len(kernel.dispatcher.signatures) for kernel in kernels]
     for job in jobs:
         job.run(Deadline(1e9))
@@ -195,7 +198,7 @@ def test_another_thread_can_cut_a_solve_short(monkeypatch):
     assert_valid(request, answer)
 
 
-def test_the_proofs_stay_within_the_memory_budget(monkeypatch):
+def test_the_arrays_of_the_proofs_stay_within_the_memory_budget(monkeypatch):
     request = scattered_request(0, 60, 40)
     deadline = Deadline(NO_LIMIT_MS)
     climb = shortening._Gap.climb

@@ -1,21 +1,25 @@
 """Each bound and each search by itself, since in a whole solve another often gets there first."""
 
 import random
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import permutations
 from typing import NamedTuple
 
+import highspy
 import numpy as np
 import pytest
 
 from relayselect.intake.schedule import read_traffic
 from relayselect.model.deadline import Deadline
 from relayselect.schemas.schedule import ScheduleRequest
+from relayselect.solvers.common.verdict import FOUND, REFUTED, UNDECIDED
 from relayselect.solvers.scheduling.bounds import fractional, pricing
 from relayselect.solvers.scheduling.bounds.counting import counting_bound
 from relayselect.solvers.scheduling.effort import is_late, start_meter
 from relayselect.solvers.scheduling.exact import search as exact
-from relayselect.solvers.scheduling.exact.search import FitSearch, Verdict
+from relayselect.solvers.scheduling.exact.sat import SatSolver
+from relayselect.solvers.scheduling.exact.search import FitSearch
 from relayselect.solvers.scheduling.heuristics.greedy import greedy_plan
 from relayselect.solvers.scheduling.heuristics.local_search import start_search, take_steps
 from relayselect.solvers.scheduling.heuristics.priority import PASSES, prioritised_plan
@@ -48,10 +52,10 @@ class Case(NamedTuple):
         return max(fractional.fractional_bounds(self.problem, start_meter(NEVER), self.greedy(), known_bound=1))
 
     def decided(self, num_slots):
-        decision = FitSearch(self.problem, start_meter(NEVER), num_slots, memory=64 << 20)
-        while decision.verdict is Verdict.OPEN:
-            decision.advance(work=300_000)
-        return decision
+        search = FitSearch(self.problem, start_meter(NEVER), num_slots, memory=64 << 20)
+        for _ in range(500):
+            search.advance(work=300_000)
+        return search
 
 
 def case_of(request):
@@ -100,6 +104,19 @@ def test_the_fractional_bound_sees_a_relay_that_every_packet_needs():
     assert case_of(request_of(gains_db, ["ax", "by", "cz"])).fractional_bound() == 6
 
 
+def test_the_fractional_bound_works_on_a_thread_where_highs_already_has_a_larger_pool():
+    def bound_after_another_user():
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 2)
+        highs.addVar(0, 1)
+        assert highs.run() == highspy.HighsStatus.kOk
+        return case_of(request_of({"ar": 9, "br": 9, "rx": 9, "ry": 9}, ["ax", "by"])).fractional_bound()
+
+    with ThreadPoolExecutor(1) as thread:
+        assert thread.submit(bound_after_another_user).result() == 4
+
+
 def test_no_allowed_slot_is_heavier_than_the_pricer_says():
     for seed, (case, _) in enumerate(solved_cases()):
         links = usable_links(case.problem)[["tx", "rx"]].tolist()
@@ -115,26 +132,52 @@ def test_no_allowed_slot_is_heavier_than_the_pricer_says():
 def test_the_exact_search_fits_the_fewest_slots_and_refutes_one_fewer():
     for case, fewest in solved_cases():
         assert case.checked_length(case.decided(fewest).plan) == fewest
-        assert fewest == 1 or case.decided(fewest - 1).verdict is Verdict.TOO_FEW_SLOTS
+        assert fewest == 1 or case.decided(fewest - 1).verdict == REFUTED
 
 
-@pytest.mark.parametrize(("channels", "verdict"), [(1, Verdict.TOO_FEW_SLOTS), (2, Verdict.FITS)])
+@pytest.mark.parametrize(("channels", "verdict"), [(1, REFUTED), (2, FOUND)])
 def test_the_exact_search_learns_what_interferers_do_together(channels, verdict):
     gains_db = {"ab": 4, "cd": 20, "ef": 20, "cb": -1, "eb": -1}
-    assert case_of(request_of(gains_db, ["ab", "cd", "ef"], channels=channels)).decided(1).verdict is verdict
+    assert case_of(request_of(gains_db, ["ab", "cd", "ef"], channels=channels)).decided(1).verdict == verdict
 
 
 @pytest.mark.parametrize("thresholds_db", [[0, 8], [8, 0]])
 def test_packets_with_different_thresholds_may_leave_in_either_order(thresholds_db):
     request = request_of({"ab": 20, "bc": 20, "cd": 20, "ad": 1}, ["ad", "ad"], thresholds_db=thresholds_db)
-    assert case_of(request).decided(3).verdict is Verdict.FITS
+    assert case_of(request).decided(3).verdict == FOUND
 
 
 def test_the_exact_search_on_some_packets_may_refute_but_gives_no_plan(monkeypatch):
     monkeypatch.setattr(exact, "_MAX_PACKETS", 2)
     larger = [(case, fewest) for case, fewest in solved_cases() if len(case.mesh.ends) > 2 and fewest > 1]
-    assert {case.decided(fewest).verdict for case, fewest in larger} == {Verdict.BEYOND_REACH}
-    assert Verdict.TOO_FEW_SLOTS in {case.decided(fewest - 1).verdict for case, fewest in larger}
+    assert {case.decided(fewest).verdict for case, fewest in larger} == {UNDECIDED}
+    assert REFUTED in {case.decided(fewest - 1).verdict for case, fewest in larger}
+
+
+def pigeonhole(num_pigeons, num_holes, deadline=NEVER, memory=64 << 20):
+    solver = SatSolver(start_meter(deadline), memory)
+    sits = solver.new_variables(np.ones((num_pigeons, num_holes), bool))
+    solver.at_least_one(sits)
+    solver.at_most_one(sits.T)
+    return solver
+
+
+def test_a_run_of_the_sat_solver_ends_by_counted_work_however_hard_the_formula():
+    assert pigeonhole(5, 4).run() == REFUTED
+    assert pigeonhole(30, 29).run() == UNDECIDED
+
+
+@pytest.mark.parametrize("limit", [{"deadline": Deadline(0).cell}, {"memory": 4000}])
+def test_a_formula_that_was_cut_short_is_never_satisfied(limit):
+    assert pigeonhole(4, 5).run() == FOUND
+    assert pigeonhole(5, 4, **limit).run() == UNDECIDED
+
+
+def test_learned_clauses_count_against_the_memory():
+    solver = pigeonhole(30, 29, memory=300_000)
+    assert not solver.has_stopped()
+    solver.run()
+    assert solver.has_stopped()
 
 
 def test_the_local_search_mostly_reaches_the_fewest_slots_and_never_fewer():

@@ -4,12 +4,9 @@
 |---|---|
 | `planner` | From a link table to a plan and its bound. Start here. |
 | `model`, `preparation`, `paths` | The problem as arrays |
-| `timetable`, `slot_test` | A schedule under construction, and the rules of a slot |
-| `greedy` | The baseline, and the first schedule |
-| `shortening`, `effort` | Sharing the work between the methods below |
-| `priority`, `local_search`, `insertion` | Shorter schedules |
-| `bounds`, `fractional`, `pricing`, `simplex` | Lower bounds by counting, and from a linear programme |
-| `exact`, `encoding`, `conflicts`, `sat` | Proofs that a number of slots is too few |
-| `polish` | Fewer failures, more margin and fewer hops at the final length |
-| `measure` | The SINRs of a given plan |
+| `timetable`, `slot_test`, `measure` | A plan under construction, the rules of a slot, and the SINRs of a given plan |
+| `shortening`, `effort` | Sharing the work between the methods below, none of which calls another |
+| `heuristics/` | Plans: the greedy baseline, shorter ones, and better ones of the same length |
+| `bounds/` | Lower bounds by counting, and from a linear programme |
+| `exact/` | Proofs that a number of slots is too few |
 """

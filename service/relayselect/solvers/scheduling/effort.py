@@ -1,10 +1,19 @@
-"""The work meter, for the parts of the search that are driven from Python."""
+"""The work meter, for the parts of the search that are driven from Python.
+
+Each `WORK_PER_` charge in this package is about the nanoseconds that its step takes, so that turns are fair in time.
+"""
 
 import time
+from collections.abc import Iterator
+from typing import TypeVar
 
 from relayselect.model.arrays import Ints
 from relayselect.solvers.runtime.compiler import brief_entry
 from relayselect.solvers.runtime.meter import Meter, new_meter, spend, spent
+
+WORK_PER_CALL = 15_000  # of a kernel from Python, with the few NumPy calls around it
+
+Step = TypeVar("Step")
 
 
 @brief_entry
@@ -27,3 +36,13 @@ def work_done(meter: Meter) -> int:
 def is_late(meter: Meter) -> bool:
     """Whether the deadline has passed. The meter alone would not notice until more work is charged."""
     return time.perf_counter_ns() >= int(meter.deadline[0])
+
+
+def within(meter: Meter, work: int, steps: Iterator[Step]) -> Iterator[Step]:
+    """The next steps, until they have done this much work or the deadline has passed. A later call carries on."""
+    limit = work_done(meter) + work
+    if not is_late(meter):
+        for step in steps:
+            yield step
+            if work_done(meter) >= limit or is_late(meter):
+                return

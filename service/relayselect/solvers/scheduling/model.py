@@ -102,6 +102,3 @@ def packets_by_goal(problem: ScheduleProblem) -> dict[tuple[int, float], Ints]:
     for packet, (_, destination, threshold) in enumerate(problem.packets.tolist()):
         groups.setdefault((destination, threshold), []).append(packet)
     return {goal: np.array(packets) for goal, packets in groups.items()}
-
-
-Problem = ScheduleProblem

@@ -26,10 +26,9 @@ from relayselect.solvers.scheduling.paths import Paths
 from relayselect.solvers.scheduling.preparation import with_packets, without_packets
 from relayselect.solvers.scheduling.shortening import shorten
 
-_LINKS_ALWAYS_READ = 1_000_000
-"""So much is done for `best_margins` even after the deadline, which is all that most meshes need."""
-_SHARE_OF_TIME_TO_POLISH = 0.08
-_SECONDS_TO_REPORT_A_HOP = 20e-6
+_LINKS_ALWAYS_READ = 1_000_000  # by `best_margins` even after the deadline, which is all that most meshes need
+_SHARE_OF_TIME_TO_POLISH = 0.08  # it also absorbs the last step of a method that the deadline cannot cut short
+_SECONDS_TO_REPORT_A_HOP = 20e-6  # its record in the answer, and its JSON
 _SECONDS_TO_MEASURE_A_READING = 6e-9
 
 

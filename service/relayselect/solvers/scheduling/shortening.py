@@ -8,21 +8,27 @@ that there is a good one at the deadline.
 
 from collections.abc import Iterator
 
+from relayselect.solvers.common.verdict import REFUTED
 from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.bounds.counting import counting_bound
 from relayselect.solvers.scheduling.bounds.fractional import fractional_bounds
-from relayselect.solvers.scheduling.effort import charge, is_late, work_done
-from relayselect.solvers.scheduling.exact.search import FitSearch, Verdict
+from relayselect.solvers.scheduling.effort import WORK_PER_CALL, charge, is_late, within, work_done
+from relayselect.solvers.scheduling.exact.search import FitSearch
 from relayselect.solvers.scheduling.heuristics.local_search import LocalSearch, start_search, take_steps
 from relayselect.solvers.scheduling.heuristics.priority import PASSES, prioritised_plan
 from relayselect.solvers.scheduling.model import Records, ScheduleProblem, count_slots, without_empty_slots
 from relayselect.solvers.scheduling.timetable import Timetable, plan_of
 
-# In units of work, each roughly a nanosecond. A turn doubles whenever the local search gains nothing in it.
-_FIRST_TURN_PER_PACKET = 250_000
-_LONGEST_TURN = 32_000_000
-_TURN_OF_FIRST_RELAXATION = 2_000_000
-_TURN_OF_FIRST_CLIMB = 16_000_000
+# In units of work. A turn doubles whenever the local search gains nothing in it.
+_FIRST_TURN_PER_PACKET = 250_000  # in which most easy meshes reach their shortest plan
+_LONGEST_TURN = 32_000_000  # so that every method has several turns in a second
+_TURN_OF_FIRST_RELAXATION = 2_000_000  # about what it takes to set the programme up
+_TURN_OF_FIRST_CLIMB = 16_000_000  # a proof that comes sooner would make its work useless
+_TURNS_TO_CLOSE = 8  # divided by the gap: the smaller that is, the likelier the plan is the shortest
+_MINOR_SHARE = 4  # a method that is unlikely to end the search gets one part in so many of a turn
+_WORK_PER_HOP_COPIED = 20
+
+_MEMORY_SHARES = 4  # each of the two exact searches has one for its solver, and one for its arrays
 
 
 def shorten(problem: ScheduleProblem, meter: Meter, plan: Records, memory: int) -> tuple[Records, int]:
@@ -31,14 +37,15 @@ def shorten(problem: ScheduleProblem, meter: Meter, plan: Records, memory: int) 
     gap.plan_by_priority()
     turn = min(_FIRST_TURN_PER_PACKET * len(problem.packets), _LONGEST_TURN)
     while gap.is_open():
-        has_improved = gap.search_locally(turn)
-        if not has_improved:
-            gap.try_to_close(4 * turn if gap.is_one_slot() else turn)
+        slots_before = gap.num_slots
+        gap.search_locally(turn)
+        is_stuck = gap.num_slots == slots_before
         if turn >= _TURN_OF_FIRST_RELAXATION:
-            gap.relax(turn // 4 if has_improved else turn)
-        if turn >= _TURN_OF_FIRST_CLIMB and not has_improved:
-            gap.climb(turn // 4)
-        if not has_improved:
+            gap.relax(turn if is_stuck else turn // _MINOR_SHARE)
+        if is_stuck:
+            gap.try_to_close(turn)
+            if turn >= _TURN_OF_FIRST_CLIMB:
+                gap.climb(turn // _MINOR_SHARE)
             turn = min(2 * turn, _LONGEST_TURN)
     return gap.plan, gap.bound
 
@@ -49,7 +56,7 @@ class _Gap:
     def __init__(self, problem: ScheduleProblem, meter: Meter, plan: Records, memory: int) -> None:
         self.plan = plan
         self.bound = counting_bound(problem)
-        self._num_slots = count_slots(plan)
+        self.num_slots = count_slots(plan)
         self._problem = problem
         self._meter = meter
         self._memory = memory
@@ -59,69 +66,71 @@ class _Gap:
         self._climbing: FitSearch | None = None
 
     def is_open(self) -> bool:
-        return self.bound < self._num_slots and not is_late(self._meter)
-
-    def is_one_slot(self) -> bool:
-        return self._num_slots - self.bound == 1
+        return self.bound < self.num_slots and not is_late(self._meter)
 
     def plan_by_priority(self) -> None:
         for how in PASSES:
             if self.is_open():
-                plan = prioritised_plan(self._problem, self._meter, how, self._num_slots - 1)
+                plan = prioritised_plan(self._problem, self._meter, how, self.num_slots - 1)
                 if plan is not None:
                     self._adopt(plan)
 
-    def search_locally(self, work: int) -> bool:
-        """Drop slots for as long as the work lasts, and return whether any went."""
+    def search_locally(self, work: int) -> None:
+        """Drop slots for as long as the work lasts."""
         if self._local is None:
-            self._local = start_search(self._problem, self._meter, self.plan, self._num_slots)
+            self._local = start_search(self._problem, self._meter, self.plan, self.num_slots)
         timetable, search = self._local
-        slots_before = self._num_slots
         limit = work_done(self._meter) + work
         while self.is_open():
-            search.state["num_slots"] = self._num_slots - 1
-            if not take_steps(self._problem, timetable, self._meter, search, limit - work_done(self._meter), False):
-                break
+            search.state["num_slots"] = self.num_slots - 1
+            fits = take_steps(self._problem, timetable, self._meter, search, limit - work_done(self._meter), False)
+            if not fits:
+                return
             self.plan = plan_of(timetable)
-            self._num_slots = count_slots(self.plan)
-            charge(self._meter, 30_000 + 20 * len(timetable.hops))
-        return self._num_slots < slots_before
+            self.num_slots = count_slots(self.plan)
+            charge(self._meter, WORK_PER_CALL + _WORK_PER_HOP_COPIED * len(timetable.hops))
 
     def relax(self, work: int) -> None:
+        """Raise the bound by the fractional relaxation."""
+        if not self.is_open():
+            return
         if self._relaxation is None:
             self._relaxation = fractional_bounds(self._problem, self._meter, self.plan, self.bound)
-        limit = work_done(self._meter) + work
-        while self.is_open() and work_done(self._meter) < limit:
-            bound = next(self._relaxation, None)
-            if bound is None:
-                return
+        for bound in within(self._meter, work, self._relaxation):
             self.bound = max(self.bound, bound)
+            if not self.is_open():
+                return
 
-    def try_to_close(self, work: int) -> None:
-        self._closing = self._decide(self._closing, self._num_slots - 1, work)
+    def try_to_close(self, turn: int) -> None:
+        """Ask whether one slot fewer than the plan has is too few."""
+        if self.is_open():
+            work = turn * max(1, _TURNS_TO_CLOSE // (self.num_slots - self.bound))
+            self._closing = self._search_for(self.num_slots - 1, self._closing)
+            self._advance(self._closing, work)
 
     def climb(self, work: int) -> None:
+        """Ask whether the bound itself is too few slots, and go on for as long as it is."""
         limit = work_done(self._meter) + work
-        while self.is_open() and self.bound < self._num_slots - 1 and work_done(self._meter) < limit:
-            self._climbing = self._decide(self._climbing, self.bound, limit - work_done(self._meter))
-            if self._climbing is None or self._climbing.verdict is not Verdict.TOO_FEW_SLOTS:
+        while self.is_open() and self.bound < self.num_slots - 1 and work_done(self._meter) < limit:
+            self._climbing = self._search_for(self.bound, self._climbing)
+            self._advance(self._climbing, limit - work_done(self._meter))
+            if self._climbing.verdict != REFUTED:
                 return
 
-    def _decide(self, decision: FitSearch | None, num_slots: int, work: int) -> FitSearch | None:
-        """Work on the decision for this many slots, which is the given one if that has as many, and return it."""
-        if not self.is_open():
-            return decision
-        if decision is None or decision.num_slots != num_slots:
-            decision = FitSearch(self._problem, self._meter, num_slots, self._memory // 4)
-        decision.advance(work)
-        if decision.verdict is Verdict.TOO_FEW_SLOTS:
-            self.bound = max(self.bound, num_slots + 1)
-        elif decision.plan is not None:
-            self._adopt(decision.plan)
-        return decision
+    def _search_for(self, num_slots: int, current: FitSearch | None) -> FitSearch:
+        if current is not None and current.num_slots == num_slots:
+            return current
+        return FitSearch(self._problem, self._meter, num_slots, self._memory // _MEMORY_SHARES)
+
+    def _advance(self, search: FitSearch, work: int) -> None:
+        search.advance(work)
+        if search.verdict == REFUTED:
+            self.bound = max(self.bound, search.num_slots + 1)
+        elif search.plan is not None:
+            self._adopt(search.plan)
 
     def _adopt(self, plan: Records) -> None:
         """Take a shorter plan, from which the local search starts afresh."""
         self.plan = without_empty_slots(plan)
-        self._num_slots = count_slots(self.plan)
+        self.num_slots = count_slots(self.plan)
         self._local = None

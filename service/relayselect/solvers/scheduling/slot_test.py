@@ -12,6 +12,9 @@ from relayselect.solvers.runtime.meter import Meter, spend
 from relayselect.solvers.scheduling.model import NONE, ScheduleProblem
 from relayselect.solvers.scheduling.timetable import WORK_PER_HOP_VISITED, Timetable, link_index, peak_interference
 
+_WORK_PER_COUNT = 20
+_WORK_PER_SNAPSHOT = 2  # and 1 more for each interferer that varies
+
 
 @inline
 def open_channels(problem: ScheduleProblem, timetable: Timetable, meter: Meter, slot: int, tx: int) -> int:
@@ -104,7 +107,7 @@ def works_often_enough(
         if signal < needed * noise or (reverse_row != STEADY and snr[reverse_row, snapshot] < threshold):
             failures_left -= 1
         snapshot += 1
-    spend(meter, 20 + snapshot * (2 + num_rows))
+    spend(meter, _WORK_PER_COUNT + snapshot * (_WORK_PER_SNAPSHOT + num_rows))
     return bool(failures_left >= 0)
 
 

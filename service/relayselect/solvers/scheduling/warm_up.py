@@ -24,13 +24,13 @@ def warm_up_search() -> None:
 
 
 def warm_up_proofs() -> None:
-    """Call each entry of the fractional bound and the exact search."""
+    """Call each entry of the fractional bound and the exact search, which also imports their libraries."""
     problem = _line_of_three_nodes()
     meter = start_meter(Deadline(limit_ms=1e12).cell)
-    decision = FitSearch(problem, meter, num_slots=2, memory=_MEMORY)
-    decision.advance(work=1_000_000)
-    assert decision.plan is not None
-    list(fractional_bounds(problem, meter, decision.plan, known_bound=0))
+    search = FitSearch(problem, meter, num_slots=2, memory=_MEMORY)
+    search.advance(work=100_000_000)
+    assert search.plan is not None
+    list(fractional_bounds(problem, meter, search.plan, known_bound=0))
 
 
 def _line_of_three_nodes() -> ScheduleProblem:

@@ -18,19 +18,18 @@ from numpy.typing import NDArray
 from relayselect.model.arrays import Floats, Ints
 from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.bounds.pricing import RoutePricer, SlotPricer
-from relayselect.solvers.scheduling.bounds.simplex import Simplex
 from relayselect.solvers.scheduling.effort import charge
 from relayselect.solvers.scheduling.model import Records, ScheduleProblem, packets_by_goal
 from relayselect.solvers.scheduling.paths import Paths
 
-_REGION_SIZES = (40, 96)
-"""In links. The small programme is solved ten times sooner, and is often as good."""
-_MAX_PACKET_GROUPS = 24
-_MAX_EDGE_SLOTS = 3
-_MAX_ROUNDS = 600
-_MAX_PIVOTS_PER_ROUND = 200
-_MAX_LINKS_READ_PER_ROUND = 1_000_000
-_ROUNDING = 1e-6
+_REGION_SIZES = (40, 96)  # in links. The small programme is solved ten times sooner, and is often as good.
+_MAX_PACKET_GROUPS = 24  # each is a row. With more packets, several share one.
+_MAX_EDGE_SLOTS = 3  # at each end. Farther from it, nearly every link can be of use.
+_MAX_ROUNDS = 600  # ends a tail of ever smaller gains
+_MAX_LINKS_READ_PER_ROUND = 1_000_000  # some 10 ms, past which too few rounds fit into a time limit
+_ROUNDING = 1e-6  # ten times the tolerance of HiGHS
+_WORK_PER_ROUND = 300_000  # the calls to HiGHS and NumPy
+_WORK_PER_PIVOT = 15_000
 
 
 def fractional_bounds(problem: ScheduleProblem, meter: Meter, plan: Records, known_bound: int) -> Iterator[int]:
@@ -46,17 +45,13 @@ def fractional_bounds(problem: ScheduleProblem, meter: Meter, plan: Records, kno
 
 
 def _generate_columns(problem: ScheduleProblem, meter: Meter, links: Ints, known_bound: int) -> Iterator[int]:
-    """The best bound so far from weights on these links, after each pivot and each round of pricing."""
+    """The best bound so far from weights on these links, after each round of pricing."""
     relaxation = _Relaxation(problem, meter, links, _edge_slots(problem, links, known_bound))
     for _ in range(_MAX_ROUNDS):
-        for _ in range(_MAX_PIVOTS_PER_ROUND):
-            charge(meter, 25_000 + relaxation.programme.size // 2)
-            if not relaxation.programme.pivot():
-                break
-            yield known_bound
-        if relaxation.most_to_hope_for() <= known_bound:
+        most_to_hope_for, prices = relaxation.solve()
+        if most_to_hope_for <= known_bound:
             return
-        bound, can_improve = relaxation.price()
+        bound, can_improve = relaxation.price(prices)
         known_bound = max(known_bound, bound)
         yield known_bound
         if not can_improve:
@@ -80,23 +75,39 @@ class _Relaxation:
         self._first_group_row = len(links) + len(edge_slots)
         self._identity = np.eye(self._first_group_row + self._num_groups)
 
+        from highspy import Highs  # here, so that only the warm-up of the proofs waits for it
+
+        self._highs = Highs()  # type: ignore[no-untyped-call]
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("simplex_strategy", 4)  # primal, which carries on when columns are added
+        self._highs.setOptionValue("threads", 1)
+        for row in range(len(self._identity)):
+            lower, upper = (0, np.inf) if row < len(links) else (1, 1)
+            self._highs.addRow(lower, upper, 0, np.zeros(0, np.int32), np.zeros(0))
+
         # At first each link has slots of its own, and the edge slots are empty.
-        basis = self._identity.copy()
-        basis[self._first_group_row :] = self._routing_columns(np.zeros(len(links)))[0]
-        costs = (np.arange(len(basis)) < len(links)).astype(float)
-        right_side = np.ones(len(basis))
-        right_side[: len(links)] = np.linspace(1e-7, 2e-7, len(links))  # not 0, against degenerate pivots
-        self.programme = Simplex(basis, costs, right_side)
-        self.programme.add(-self._identity[: len(links)], np.zeros(len(links)))  # a link may be offered in vain
+        columns = self._identity.copy()
+        columns[self._first_group_row :] = self._routing_columns(np.zeros(len(links)))[0]
+        self._add(columns, costs=(np.arange(len(columns)) < len(links)).astype(float))
 
-    def most_to_hope_for(self) -> int:
-        return len(self._edge_slots) + math.ceil(self.programme.objective - 1e-3)
+    def solve(self) -> tuple[int, Floats]:
+        """The slots that the columns so far need, which no bound from this programme exceeds, and each row's price."""
+        status = self._highs.run()
+        if status.name == "kError":  # other code has given HiGHS a larger pool on this thread, and 0 accepts that
+            self._highs.setOptionValue("threads", 0)
+            self._highs.run()
+        info = self._highs.getInfo()
+        charge(self._meter, _WORK_PER_ROUND + _WORK_PER_PIVOT * info.simplex_iteration_count)
+        solution = self._highs.getSolution()
+        if not solution.dual_valid:
+            return 0, np.zeros(0)
+        return len(self._edge_slots) + math.ceil(info.objective_function_value - 1e-3), np.array(solution.row_dual)
 
-    def price(self) -> tuple[int, bool]:
-        """Add the best columns at the current weights. Return the weights' bound, and whether a column will help."""
+    def price(self, prices: Floats) -> tuple[int, bool]:
+        """Add the best columns at these prices. Return the bound that they give, and whether a column will help."""
         num_links = len(self._links)
-        weights = self.programme.duals[:num_links]
-        weights = np.where(weights > _ROUNDING, weights, 0.0)
+        weights = np.where(prices > _ROUNDING, prices, 0.0)[:num_links]
         routings, weight_left = self._routing_columns(weights)
 
         slots = np.zeros((len(self._edge_slots) + 1, len(self._identity)))
@@ -109,11 +120,17 @@ class _Relaxation:
         columns = np.concatenate([routings, slots])
         costs = np.zeros(len(columns))
         costs[-1] = 1
-        can_improve = self.programme.add_improving(columns, costs)
-        charge(self._meter, 100_000)
+        improves = costs - columns @ prices < -_ROUNDING
+        self._add(columns[improves], costs[improves])
+        can_improve = bool(improves.any())
         if weight_left <= _ROUNDING or not 0 < capacity < np.inf:
             return 0, can_improve
         return len(self._edge_slots) + math.ceil(weight_left / capacity - _ROUNDING), can_improve
+
+    def _add(self, columns: Floats, costs: Floats) -> None:
+        for column, cost in zip(columns, costs, strict=True):
+            rows = np.flatnonzero(column).astype(np.int32)
+            self._highs.addCol(cost, 0, np.inf, len(rows), rows, column[rows])
 
     def _routing_columns(self, weights: Floats) -> tuple[Floats, float]:
         """A column for each group's lightest routes, and the weight of them all."""

@@ -5,15 +5,19 @@ import numpy as np
 from relayselect.model.arrays import Floats, Ints
 from relayselect.solvers.runtime.compiler import entry
 from relayselect.solvers.runtime.meter import Meter, allowance, spend, spent
-from relayselect.solvers.scheduling.effort import charge
+from relayselect.solvers.scheduling.effort import WORK_PER_CALL, charge
 from relayselect.solvers.scheduling.model import NONE, PACKET, ScheduleProblem, packets_by_goal
 from relayselect.solvers.scheduling.paths import Paths
 from relayselect.solvers.scheduling.slot_test import fitting_channel
 from relayselect.solvers.scheduling.timetable import Timetable, add_hop, new_timetable, remove_last_hop
 
-_WORK_PER_SLOT = 5_000_000
-_WEIGHT_PER_HOP = 1e-10
-"""Added to every link, so that of equally light routes the shortest is chosen."""
+_WEIGHT_PER_HOP = 1e-10  # added to every link, so that of equally light routes the shortest is chosen
+_WORK_PER_SLOT = 5_000_000  # the most to spend on one heaviest slot, which is a small part of a turn
+_WORK_PER_BRANCH = 30
+_WORK_PER_PROBE_WEIGHED = 3
+_WORK_PER_PROBE_TESTED = 20  # beside what the slot test charges
+_WORK_PER_LINK_SEARCHED = 10  # labels are corrected several times, unlike in a breadth-first search
+_WORK_PER_LINK_FOLLOWED = 50
 
 
 class SlotPricer:
@@ -42,7 +46,7 @@ class SlotPricer:
         is_heaviest = _branch_and_bound(
             self._problem, self._timetable, self._meter, self._links, weights, candidates, slot
         )
-        charge(self._meter, 20_000)
+        charge(self._meter, WORK_PER_CALL)
         return slot, float(slot @ weights) if is_heaviest else np.inf
 
 
@@ -65,7 +69,7 @@ class RoutePricer:
         next_links = np.empty(problem.hops_to_go.shape, np.int32)
         for (destination, threshold), packets in self._goals.items():
             next_links[packets] = self._paths.lightest(destination, threshold, all_weights).link
-            charge(self._meter, 15_000 + 10 * len(all_weights))
+            charge(self._meter, WORK_PER_CALL + _WORK_PER_LINK_SEARCHED * len(all_weights))
 
         uses = np.zeros((len(problem.packets), len(weights) + 1))
         under_way = np.arange(len(problem.packets))
@@ -76,7 +80,7 @@ class RoutePricer:
             links = links[links != NONE]
             uses[under_way, self._positions[links]] = 1
             nodes = problem.links["rx"][links]
-            charge(self._meter, 10_000 + 50 * len(links))
+            charge(self._meter, WORK_PER_CALL + _WORK_PER_LINK_FOLLOWED * len(links))
         most_added = _WEIGHT_PER_HOP * len(problem.nodes) * len(problem.packets)
         return uses[:, :-1], float(uses[:, :-1].sum(axis=0) @ weights) - most_added
 
@@ -122,7 +126,7 @@ def _branch_and_bound(
             if counted_at[rx] != step:
                 counted_at[rx] = step
                 reachable += weights[probe]
-        spend(meter, 30 + 3 * num_open[depth])
+        spend(meter, _WORK_PER_BRANCH + _WORK_PER_PROBE_WEIGHED * num_open[depth])
         finished &= spent(meter) < limit
         if reachable <= heaviest or num_tried[depth] == num_open[depth] or not finished:
             depth -= 1
@@ -140,7 +144,7 @@ def _branch_and_bound(
         num_open[depth] = 0
         for position in range(num_tried[depth - 1], num_open[depth - 1]):
             other = open_probes[depth - 1, position]
-            spend(meter, 20)
+            spend(meter, _WORK_PER_PROBE_TESTED)
             if fitting_channel(problem, timetable, meter, slot, links[other], other) != NONE:
                 open_probes[depth, num_open[depth]] = other
                 num_open[depth] += 1

@@ -12,8 +12,7 @@ from relayselect.solvers.scheduling.model import Records, ScheduleProblem
 from relayselect.solvers.scheduling.slot_test import works_often_enough
 from relayselect.solvers.scheduling.timetable import link_index, peak_interference
 
-MAX_INTERFERERS = 24
-"""How many of a receiver's strongest interferers the tables hold."""
+MAX_INTERFERERS = 24  # the strongest of each receiver. A weaker one seldom spoils a link alone, and is learned.
 
 
 class Conflict(NamedTuple):
@@ -25,44 +24,36 @@ class Conflict(NamedTuple):
     interferers: list[int]
 
 
+class NeighbourTables(NamedTuple):
+    """The links that meet one threshold."""
+
+    senders: Ints
+    """The nodes that can reach each node."""
+    receivers: Ints
+    """The nodes that each node can reach."""
+    spoils: NDArray[np.bool_]
+    """[rx, i, j]: whether `interferers[rx, i]` alone spoils the link from `senders[rx, j]`."""
+
+
 class Neighbours:
     """Tables with a row of nodes for each node. Short rows are padded with the number of nodes."""
 
     def __init__(self, problem: ScheduleProblem, meter: Meter) -> None:
         self._problem = problem
         self._meter = meter
-        self._senders: dict[float, Ints] = {}
-        self._receivers: dict[float, Ints] = {}
-        self._spoils: dict[float, NDArray[np.bool_]] = {}
+        self._tables: dict[float, NeighbourTables] = {}
         audible = problem.links[problem.links["peak_interference"] > 0]
         audible = audible[np.argsort(-audible["peak_interference"], kind="stable")]
         self.interferers = np.ascontiguousarray(self._table(audible["rx"], audible["tx"])[:, :MAX_INTERFERERS])
 
-    def senders(self, threshold: float) -> Ints:
-        """The nodes that can reach each node."""
-        if threshold not in self._senders:
-            usable = self._usable_links(threshold)
-            self._senders[threshold] = self._table(usable["rx"], usable["tx"])
-        return self._senders[threshold]
-
-    def receivers(self, threshold: float) -> Ints:
-        """The nodes that each node can reach."""
-        if threshold not in self._receivers:
-            usable = self._usable_links(threshold)
-            self._receivers[threshold] = self._table(usable["tx"], usable["rx"])
-        return self._receivers[threshold]
-
-    def spoils(self, threshold: float) -> NDArray[np.bool_]:
-        """[rx, i, j]: whether `interferers[rx, i]` alone spoils the link from `senders(threshold)[rx, j]`."""
-        if threshold not in self._spoils:
-            senders = self.senders(threshold)
+    def at(self, threshold: float) -> NeighbourTables:
+        if threshold not in self._tables:
+            usable = self._problem.links[self._problem.links["usable_up_to"] >= threshold]
+            senders = self._table(usable["rx"], usable["tx"])
             spoils = np.zeros((*self.interferers.shape, senders.shape[1]), bool)
             _mark_spoiled(self._problem, self._meter, threshold, self.interferers, senders, spoils)
-            self._spoils[threshold] = spoils
-        return self._spoils[threshold]
-
-    def _usable_links(self, threshold: float) -> Records:
-        return self._problem.links[self._problem.links["usable_up_to"] >= threshold]
+            self._tables[threshold] = NeighbourTables(senders, self._table(usable["tx"], usable["rx"]), spoils)
+        return self._tables[threshold]
 
     def _table(self, owners: Ints, members: Ints) -> Ints:
         """Row v lists, in their order, the members whose owner is v."""
@@ -100,7 +91,7 @@ def _mark_spoiled(
     senders: Ints,
     spoils: NDArray[np.bool_],
 ) -> None:
-    """Fill in `Neighbours.spoils`. What the deadline leaves unmarked only makes the formula weaker."""
+    """Fill in `spoils`. What the deadline leaves unmarked only makes the formula weaker."""
     padding = len(problem.nodes)
     heard = np.zeros(1, np.int64)
     for rx in range(len(problem.nodes)):

@@ -15,8 +15,9 @@ from relayselect.solvers.scheduling.model import NONE, Records, ScheduleProblem,
 from relayselect.solvers.scheduling.slot_test import fitting_channel
 from relayselect.solvers.scheduling.timetable import Timetable, add_hop, new_timetable, plan_of, position_of
 
-_WORK_PAST_THE_DEADLINE = 10_000_000
-"""So much is always done, which is all that most meshes need."""
+_WORK_PAST_THE_DEADLINE = 10_000_000  # so much is always done, which is all that most meshes need
+_WORK_BETWEEN_CLOCK_READS = 100_000
+_WORK_PER_LINK = 3
 
 
 def greedy_plan(problem: ScheduleProblem, deadline: Ints) -> tuple[Records, bool]:
@@ -45,7 +46,7 @@ def _pack(problem: ScheduleProblem, timetable: Timetable, meter: Meter, order: I
             while channel == NONE:
                 if has_time and spent(meter) > next_clock_reading:
                     has_time = now_ns() < deadline[0]
-                    next_clock_reading += _WORK_PAST_THE_DEADLINE // 100
+                    next_clock_reading += _WORK_BETWEEN_CLOCK_READS
                 slot = slot + 1 if has_time else slots_in_use
                 channel = 0 if slot == slots_in_use else fitting_channel(problem, timetable, meter, slot, link, packet)
             add_hop(problem, timetable, meter, packet, problem.links[link]["rx"], slot, channel)
@@ -61,7 +62,7 @@ def _next_link(problem: ScheduleProblem, meter: Meter, packet: int, tx: int) -> 
     strongest = 0.0
     for index in range(problem.nodes[tx]["first_out"], problem.nodes[tx]["end_out"]):
         link = problem.links[index]
-        spend(meter, 3)
+        spend(meter, _WORK_PER_LINK)
         if problem.hops_to_go[packet, link["rx"]] == hops_to_go - 1 and link["usable_up_to"] > strongest:
             chosen = index
             strongest = link["usable_up_to"]

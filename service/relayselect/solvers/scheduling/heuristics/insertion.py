@@ -15,13 +15,14 @@ from relayselect.solvers.scheduling.model import HOP_COST, NONE, Records, Schedu
 from relayselect.solvers.scheduling.slot_test import clear_channel, open_channels
 from relayselect.solvers.scheduling.timetable import Timetable, add_hop
 
-MAX_DETOUR = 5
-"""How many hops more than the fewest a new route may have."""
+MAX_DETOUR = 5  # hops more than the fewest that a new route may have: enough to go round a busy region
+_MISSING_HOP_COST = 4 * HOP_COST  # of each hop by which a route stops short: more than a hop costs with all its noise
+_LABELS_PER_NODE = 32  # room for a label to improve so often. Once it is full, the search keeps what it has.
+_WORK_PER_SENDER = 10
+_WORK_PER_LINK = 6
+_WORK_PER_LABEL = 20
 
-_MISSING_HOP_COST = 4 * HOP_COST
-"""The price of each hop by which a route stops short of its destination."""
 _UNREACHED = 1 << 40
-_LABELS_PER_NODE = 32
 
 LABEL = np.dtype([(name, np.int64) for name in ("node", "cost", "num_hops", "slot", "channel", "previous")])
 
@@ -129,7 +130,7 @@ def _try_links(
     arrival = search.visits[problem.packets[packet]["destination"]]
     label = search.labels[sender]
     tx = label["node"]
-    spend(meter, 10)
+    spend(meter, _WORK_PER_SENDER)
     if label["cost"] + HOP_COST * problem.hops_to_go[packet, tx] >= arrival["cost"]:
         return
     channels = open_channels(problem, timetable, meter, slot, tx)
@@ -140,7 +141,7 @@ def _try_links(
     for index in range(problem.nodes[tx]["first_out"], problem.nodes[tx]["end_out"]):
         link = problem.links[index]
         hops_to_go = problem.hops_to_go[packet, link["rx"]]
-        spend(meter, 6)
+        spend(meter, _WORK_PER_LINK)
         if label["num_hops"] + 1 + hops_to_go > state["max_hops"] or link["usable_up_to"] < threshold:
             continue
         cost = label["cost"] + link["cost"] + _noise(search, index)
@@ -158,7 +159,7 @@ def _try_links(
             reached["channel"] = channel
             reached["previous"] = sender
             _accept_new_label(search)
-            spend(meter, 20)
+            spend(meter, _WORK_PER_LABEL)
 
 
 @inline

@@ -29,17 +29,17 @@ from relayselect.solvers.scheduling.timetable import (
     slots_taken,
 )
 
-_MAX_REMOVED = 4
-_MAX_NOISE = 3 * HOP_COST // 2
-_TEMPERATURE = 2 * HOP_COST
-_SLOT_COST = HOP_COST // 3
-"""The price of each slot that passes before a packet arrives."""
-_MISSING_HOP_COST = 13 * HOP_COST
-"""Its starting value. It grows with each step for which the packet is late, and decays back now and then."""
-_GROWTH_PER_STEP = HOP_COST // 3
-_STEPS_PER_DECAY = 50
-_FORBIDDEN = 1 << 40
+_MAX_REMOVED = 4  # packets in a step. Small steps are quick, and more often kept.
+_MAX_NOISE = 3 * HOP_COST // 2  # on a link's cost: over one hop's worth, so that a detour can win
+_TEMPERATURE = 2 * HOP_COST  # a step that adds two hops is kept one time in three
+_SLOT_COST = HOP_COST // 3  # of each slot before a packet arrives: three of them are worth a hop
+_MISSING_HOP_COST = 13 * HOP_COST  # at first: far above the temperature, so that a packet is seldom made late
+_GROWTH_PER_STEP = HOP_COST // 3  # of that cost while the packet is late, which doubles it in 40 steps
+_STEPS_PER_DECAY = 50  # on average. It then falls a tenth of the way back.
+_WORK_PER_STEP = 300
+_WORK_PER_PACKET_WEIGHED = 4
 
+_FORBIDDEN = 1 << 40
 _MODULUS = (1 << 31) - 1
 
 STATE = np.dtype([("random", np.int64), ("num_slots", np.int64), ("num_removed", np.int64)])
@@ -132,7 +132,7 @@ def take_steps(
         if _cost_of_removed(problem, timetable, search, only_descend) > cost_before + tolerated:
             _clear_routes(problem, timetable, meter, search)
             _restore_routes(problem, timetable, meter, search)
-        spend(meter, 300)
+        spend(meter, _WORK_PER_STEP)
 
 
 @inline
@@ -159,7 +159,7 @@ def _weigh_late_packets(problem: ScheduleProblem, timetable: Timetable, meter: M
                 chosen = packet
         if decays:
             progress["missing_hop_cost"] = (9 * progress["missing_hop_cost"] + _MISSING_HOP_COST) // 10
-    spend(meter, 4 * len(problem.packets))
+    spend(meter, _WORK_PER_PACKET_WEIGHED * len(problem.packets))
     return chosen
 
 

@@ -17,12 +17,12 @@ from relayselect.solvers.scheduling.model import HOP_COST, Records, Rules, Sched
 from relayselect.solvers.scheduling.preparation import failures_alone, with_failures_allowed, with_least_margin
 from relayselect.solvers.scheduling.timetable import plan_of
 
-_WORK_PER_HOP = 15_000
-_MAX_WORK_PER_ATTEMPT = 20_000_000
-_MARGIN_STEPS_DB = (6.0, 1.5, 0.01)
-_ATTEMPTS_PER_STEP = 4
-_COST_OF_WORST_LINK = 10 * HOP_COST
-"""Of a link that fails as often as a transmission may."""
+_WORK_PER_HOP = 15_000  # of the plan, for one attempt: a few steps of the local search
+_SNAPSHOTS_PER_SLOT_TEST = 32  # so many take as long to read as the rest of the test takes
+_MAX_WORK_PER_ATTEMPT = 20_000_000  # so that several fit into the time that is set aside
+_MARGIN_STEPS_DB = (6.0, 1.5, 0.01)  # bold steps first. The last takes any gain at all.
+_ATTEMPTS_PER_STEP = 4  # four of the second step make one of the first
+_COST_OF_WORST_LINK = 10 * HOP_COST  # one that fails as often as it may is worth any detour
 _SAME_MARGIN = 1 - 1e-9
 
 
@@ -52,7 +52,7 @@ class _Polisher:
         self._rules = rules
         self._meter = meter
         self._num_slots = count_slots(plan)
-        snapshot_factor = 1 + problem.snr.shape[1] // 32
+        snapshot_factor = 1 + problem.snr.shape[1] // _SNAPSHOTS_PER_SLOT_TEST
         self._work = min(_WORK_PER_HOP * len(plan) * snapshot_factor, _MAX_WORK_PER_ATTEMPT)
         self._strict = problem
         """The rules that the plan is known to meet, with the costs that steer the search."""
@@ -93,8 +93,11 @@ class _Polisher:
                 if is_late(self._meter):
                     return
                 stricter = with_least_margin(self._strict, -self.score.negated_margin * from_db(step_db))
+                score_before = self.score
                 plan, is_complete = self._repair(stricter, self.plan)
-                if not (is_complete and self._consider(plan)):
+                if is_complete:
+                    self._consider(plan)
+                if self.score == score_before:
                     break
 
     def drop_hops(self) -> None:
@@ -111,19 +114,18 @@ class _Polisher:
     def _descend(self, stricter: ScheduleProblem, plan: Records) -> None:
         """Make a plan cheaper under rules that it meets."""
         timetable, search = start_search(stricter, self._meter, plan, self._num_slots)
-        if take_steps(stricter, timetable, self._meter, search, self._work, True):
+        is_complete = take_steps(stricter, timetable, self._meter, search, self._work, True)
+        if is_complete:
             self._consider(plan_of(timetable))
 
-    def _consider(self, plan: Records) -> bool:
-        """Keep a complete plan if it is better, and return whether it is."""
+    def _consider(self, plan: Records) -> None:
+        """Keep a complete plan if it is better."""
         score = self._score(plan)
         if abs(score.negated_margin / self.score.negated_margin - 1) < 2 * (1 - _SAME_MARGIN):
             score = score._replace(negated_margin=self.score.negated_margin)
-        if score >= self.score:
-            return False
-        self.plan = plan
-        self.score = score
-        return True
+        if score < self.score:
+            self.plan = plan
+            self.score = score
 
     def _score(self, plan: Records) -> _Score:
         summary = summarise(self._problem, plan, self._rules.two_way)
