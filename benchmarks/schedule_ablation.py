@@ -1,0 +1,83 @@
+"""What each optional part of the search for schedules buys: the same meshes, with one part switched off at a time."""
+
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks.measuring import heading, row
+from benchmarks.schedule_meshes import mesh_request
+from relayselect.operations.in_process import run_here
+from relayselect.operations.schedule import prepare_schedule
+from relayselect.schemas.schedule import Schedule
+from relayselect.settings import Budget
+from relayselect.solvers.scheduling import planner, shortening
+from relayselect.solvers.scheduling.bounds import fractional
+from relayselect.solvers.scheduling.exact import conflicts
+from relayselect.solvers.scheduling.exact.encoding import Formula
+
+_LIMIT_MS = 500
+
+MESHES = (
+    # nodes, pairs, whether they go to a gateway, channels, meshes
+    (50, 4, False, 1, 4),
+    (50, 8, False, 1, 4),
+    (100, 6, False, 1, 3),
+    (50, 12, False, 4, 3),
+    (200, 32, False, 1, 1),
+    (50, 8, True, 1, 4),
+    (50, 49, True, 1, 3),
+    (200, 199, True, 1, 2),
+)
+
+
+def _nothing(*_: object) -> None:
+    """In place of a method that is switched off."""
+
+
+PARTS: dict[str, tuple[object, str, object]] = {
+    "Prioritised planning": (shortening, "PASSES", ()),
+    "Local search": (shortening._Gap, "search_locally", _nothing),
+    "Polishing": (planner, "polish", lambda _problem, _rules, _meter, plan: plan),
+    "Fractional relaxation": (shortening._Gap, "relax", _nothing),
+    "Its first and last slots": (fractional, "_MAX_EDGE_SLOTS", 0),
+    "Its larger region": (fractional, "_REGION_SIZES", fractional._REGION_SIZES[:1]),
+    "Exact search below the plan": (shortening._Gap, "try_to_close", _nothing),
+    "Exact search at the bound": (shortening._Gap, "climb", _nothing),
+    "Clauses on distances": (Formula, "_add_distances", _nothing),
+    "Clauses on packets that are alike": (Formula, "_add_precedence", _nothing),
+    "Clauses on single interferers": (conflicts, "MAX_INTERFERERS", 1),
+}
+"""For each part: what has it, its name there, and what takes its place."""
+
+
+def without_each_part() -> None:
+    """Slots and bounds are totals. The time is that for the meshes that the whole search proves, limits included."""
+    requests = [
+        mesh_request(num_nodes, num_pairs, to_gateway, seed) | {"channels": channels, "time_limit_ms": _LIMIT_MS}
+        for num_nodes, num_pairs, to_gateway, channels, num_meshes in MESHES
+        for seed in range(num_meshes)
+    ]
+    heading("Switched off", f"Proved of {len(requests)}", "Slots", "Bound", "ms", "Mean margin, dB")
+    whole = _answers(requests)
+    _report("Nothing", whole, whole)
+    for name, replacement in PARTS.items():
+        with patch.object(*replacement):
+            _report(name, _answers(requests), whole)
+
+
+def _answers(requests: list[dict[str, Any]]) -> list[Schedule]:
+    return [run_here(prepare_schedule(request, Budget(memory_mib=512))) for request in requests]
+
+
+def _report(name: str, answers: list[Schedule], whole: list[Schedule]) -> None:
+    both = list(zip(answers, whole, strict=True))
+    assert all(ours.slots_bound <= other.num_slots and other.slots_bound <= ours.num_slots for ours, other in both)
+    row(
+        name,
+        sum(answer.status == "optimal" for answer in answers),
+        sum(answer.num_slots for answer in answers),
+        sum(answer.slots_bound for answer in answers),
+        sum(ours.solve_time_ms for ours, other in both if other.status == "optimal"),
+        float(np.mean([answer.margin_db for answer in answers])),
+    )
