@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from relayselect.cli import admit, evaluate, reproduce, route, schedule, serve, simulate, solve
+from relayselect.cli import admit, evaluate, links, reproduce, route, schedule, serve, simulate, solve
 from relayselect.cli.terminal import say
 from relayselect.version import __version__
 
@@ -18,6 +18,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     serve.serve,
     solve.solve,
+    links.links,
     route.route,
     schedule.schedule,
     admit.admit,

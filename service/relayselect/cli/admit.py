@@ -1,5 +1,10 @@
 """`relayselect admit`."""
 
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
 from relayselect.cli.requests import ask, read_request
@@ -8,7 +13,12 @@ from relayselect.files.options import TableOptions
 
 @with_file_flags
 def admit(
-    file: o.AnyFile,
+    files: Annotated[
+        list[Path],
+        Argument(
+            metavar="FILE...", help="Tables of links, a JSON request, or hops in .npz or .mat; - for standard input."
+        ),
+    ],
     reading: TableOptions,
     pair: o.Pairs = None,
     threshold_db: o.ThresholdDb = None,
@@ -27,7 +37,7 @@ def admit(
 ) -> None:
     """Find the most pairs that can be served together. With --pair, the file is a table of links."""
     from relayselect.cli.answers import print_result
-    from relayselect.cli.link_tables import Question, read_pairs, read_table
+    from relayselect.cli.link_tables import TableQuery, read_pairs, read_table
 
     flags = o.given_flags(
         threshold_db,
@@ -42,8 +52,10 @@ def admit(
         power_control=power_control,
     )
     if pair:
-        table = read_table(file, reading)
-        request = Question(table, flags | {"pairs": read_pairs(table, pair)}).reported_request(snapshots=False)
+        table = read_table(files, reading)
+        request = TableQuery(table, flags | {"pairs": read_pairs(table, pair)}).reported_request(snapshots=False)
     else:
-        request = read_request(file, reading, flags, "Name its pairs with --pair SOURCE:DESTINATION.", hop_axis)
+        request = read_request(
+            o.only_file(files), reading, flags, "Name its pairs with --pair SOURCE:DESTINATION.", hop_axis
+        )
     print_result(request, ask("admit", request, url), as_json)

@@ -12,7 +12,7 @@ from relayselect.files.options import TableOptions
 
 @with_file_flags
 def route(
-    file: o.LinkFile,
+    files: o.LinkFiles,
     reading: TableOptions,
     pair: o.Pairs,
     threshold_db: o.ThresholdDb,
@@ -49,12 +49,12 @@ def route(
 ) -> None:
     """Route pairs over a table of measured links. They all move at once, and take the same number of hops."""
     from relayselect.cli.answers import Output
-    from relayselect.cli.link_tables import Question, read_pairs, read_table, split_route
+    from relayselect.cli.link_tables import TableQuery, read_pairs, read_table, split_route
     from relayselect.cli.traces import answer_question
 
     if plot is not None:
         check_output(plot, PICTURES)
-    table = read_table(file, reading)
+    table = read_table(files, reading)
     layers = [[table.node_named(name, "--layer") for name in names.split(",")] for names in layer or ()]
     current_routes = [
         [table.node_named(name, "--current-route") for name in split_route(text)] for text in current_route or ()
@@ -77,7 +77,7 @@ def route(
         current_routes=current_routes or None,
         keep_within_db=keep_within_db,
     )
-    answer = answer_question("route", Question(table, fields), snapshots, holdout, Output(url, as_json, plot))
+    answer = answer_question("route", TableQuery(table, fields), snapshots, holdout, Output(url, as_json, plot))
     if meshcore is not None:
         _show_meshcore_paths(answer.routes, table.nodes, meshcore, as_json)
 

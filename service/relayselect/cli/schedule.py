@@ -14,7 +14,7 @@ from relayselect.files.options import TableOptions
 
 @with_file_flags
 def schedule(
-    file: o.LinkFile,
+    files: o.LinkFiles,
     reading: TableOptions,
     pair: o.Pairs = None,
     gateway: o.Gateway = None,
@@ -40,7 +40,7 @@ def schedule(
 ) -> None:
     """Find the fewest time slots for a mesh. Each pair sends one packet, and pairs may share nodes."""
     from relayselect.cli.answers import Output, answer_request
-    from relayselect.cli.link_tables import Question, read_pairs, read_table
+    from relayselect.cli.link_tables import TableQuery, read_pairs, read_table
     from relayselect.cli.traces import answer_question, refuse_trace_flags
     from relayselect.errors import invalid
     from relayselect.files.plans import write_schedule
@@ -48,7 +48,7 @@ def schedule(
     if plot is not None:
         check_output(plot, PICTURES)
     if output is not None:
-        check_output(output, [".csv"], inputs=[file, reading.nodes])
+        check_output(output, [".csv"], inputs=[*files, reading.nodes])
     shown = Output(url, as_json, plot)
     flags = o.given_flags(
         threshold_db,
@@ -62,12 +62,12 @@ def schedule(
         time_limit_ms=time_limit_ms,
     )
     if pair or gateway is not None:
-        table = read_table(file, reading)
-        question = Question(table, flags | {"pairs": read_pairs(table, pair, gateway)})
+        table = read_table(files, reading)
+        question = TableQuery(table, flags | {"pairs": read_pairs(table, pair, gateway)})
         answer = answer_question("schedule", question, snapshots, holdout, shown)
     else:
         advice = "Say who sends to whom, with --gateway NAME or --pair SOURCE:DESTINATION."
-        request = read_request(file, reading, flags, advice)
+        request = read_request(o.only_file(files), reading, flags, advice)
         if "links" not in request:
             raise invalid("", f"A schedule needs named nodes, not a matrix per hop. Is this a link table? {advice}")
         refuse_trace_flags(snapshots, holdout)

@@ -38,7 +38,7 @@ class Call:
         for name in fields.keys() & _MATRIX_FIELDS:
             _check_matrices(name, fields[name])
         if operation != "select" and fields.get("links") is not None:
-            fields, self._make_links = link_table_fields(fields)
+            fields, self._make_links = link_table_fields(fields, pdr_only=_needs_only_pdr(operation, fields))
         if "gains" in fields:
             fields["gains"] = power_gains(fields["gains"])
         refuse_complex_decibels(fields.get("gains_db"))
@@ -73,6 +73,11 @@ def call_of(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Call:
 def _defaults_of(function: Callable[..., Any]) -> dict[str, object]:
     parameters = inspect.signature(function).parameters
     return {name: parameter.default for name, parameter in parameters.items() if name != "unknown"}
+
+
+def _needs_only_pdr(operation: Operation, fields: Mapping[str, Any]) -> bool:
+    """Whether the answer rests on delivery ratios alone, so that the links' levels need no powers."""
+    return operation == "slotframe" or fields.get("cells") is not None or fields.get("min_pdr") is not None
 
 
 def _with_network_named(fields: dict[str, Any]) -> dict[str, Any]:
