@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relayselect.errors import invalid
+from relayselect.intake.fields import validated
+from relayselect.intake.link_table import read_link_table
 from relayselect.model.arrays import Floats, Ints
+from relayselect.model.proportions import wilson_interval
 from relayselect.operations.evaluate import margins_by_snapshot
 from relayselect.schemas.arguments import as_document
+from relayselect.schemas.requests import MeshFields
 from relayselect.schemas.responses import Evaluation, Routing
 from relayselect.schemas.schedule import ScheduleEvaluation
-from relayselect.simulation.intervals import wilson_interval
 from relayselect.solvers.scheduling.measure import is_outage
 
 
@@ -58,12 +61,27 @@ def plan_margins(request: Mapping[str, Any], answer: Evaluation | ScheduleEvalua
     return margins
 
 
+def loss_by_pdr(request: Mapping[str, Any], answer: Evaluation | ScheduleEvaluation) -> float | None:
+    """The share of all pairs' packets that the links' `pdr` says are lost, unserved ones included.
+
+    It is None unless every hop that is heard has a `pdr`.
+    """
+    mesh = {name: value for name, value in request.items() if name in MeshFields.model_fields}
+    table = read_link_table(validated(MeshFields, as_document(mesh)))
+    routes = answer.routes if isinstance(answer, Routing | ScheduleEvaluation) else request["routes"]
+    shares = [table.delivery_along([table.index[name] for name in route]) if route else 0.0 for route in routes]
+    known = [share for share in shares if share is not None]
+    return None if table.delivery is None or len(known) < len(shares) else 1 - sum(known) / len(known)
+
+
 def first_held_out(sweeps: Ints, share: float) -> int:
     """Where to cut snapshots so that about this share of them comes after the cut, and no sweep is divided.
 
     `sweeps` numbers the sweep of each snapshot. Channels that were measured one after another may leave no such place,
     and then any between two snapshots will do.
     """
+    if not 0 < share < 1:
+        raise invalid("", f"--holdout is {share:g}. Give a share between 0 and 1, like 0.5 for the later half.")
     if sweeps.min() == sweeps.max():
         raise invalid(
             "", "--holdout needs a trace of two or more sweeps. Name its times with --time-column, or give --window-s."

@@ -5,9 +5,11 @@ from typing import Annotated
 
 from typer import Option
 
+from relayselect.cli import frame_exports as e
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
 from relayselect.cli.requests import holds_request, read_request
+from relayselect.cli.slotframe import Delivery, QueueSize
 from relayselect.cli.terminal import PICTURES, check_output, reported_notes
 from relayselect.files.options import TableOptions
 
@@ -18,7 +20,7 @@ def evaluate(
     reading: TableOptions,
     route: Annotated[list[str] | None, Option(help="One pair's nodes, like a,m,z. Give it once per pair.")] = None,
     plan: Annotated[
-        Path | None, Option(metavar="FILE", help="What route or schedule printed with --json, or a schedule's CSV.")
+        Path | None, Option(metavar="FILE", help="What route, schedule or slotframe gave as JSON or CSV.")
     ] = None,
     relays: Annotated[list[str] | None, Option(help="One pair's relays, like 0,2,1. Give it once per pair.")] = None,
     power_scale: Annotated[
@@ -29,19 +31,30 @@ def evaluate(
     tx_power_dbm: o.TxPowerDbm = None,
     noise_power_dbm: o.NoisePowerDbm = None,
     two_way: o.TwoWay = None,
-    snapshots: o.Snapshots = False,
+    snapshots: Annotated[
+        bool | None, Option(help="Use each moment of a trace, not each link's mean. A slotframe does by default.")
+    ] = None,
     url: o.Url = None,
     as_json: o.AsJson = False,
     plot: o.Plot = None,
     interference: o.Interference = None,
     hop_axis: o.HopAxis = None,
+    delivery: Delivery = None,
+    queue_size: QueueSize = None,
+    output: e.Output = None,
+    contiki_ng: e.ContikiNg = None,
+    tsch_sim: e.TschSim = None,
+    addresses: e.Addresses = None,
+    hopping_sequence: e.HoppingSequence = None,
 ) -> None:
-    """Measure routes, a schedule or relays in use. The file is a table of links, or what you gave to solve."""
+    """Measure routes, a schedule, a slotframe or relays in use. The file is a table of links, or a request."""
     from relayselect.cli.answers import Output, answer_request
-    from relayselect.cli.link_tables import Question, read_table, split_route
+    from relayselect.cli.frames import answer_frame, request_for_saved
+    from relayselect.cli.link_tables import TableQuery, read_table, split_route
     from relayselect.cli.traces import answer_question, refuse_trace_flags
     from relayselect.errors import invalid
     from relayselect.files.plans import Plan, read_plan
+    from relayselect.files.saved_frames import SavedFrame
     from relayselect.files.source import read_bytes
     from relayselect.schemas.requests import ObjectiveFields
 
@@ -58,9 +71,18 @@ def evaluate(
         noise_power_dbm=noise_power_dbm,
         two_way=two_way,
         interference=interference,
+        delivery=delivery,
+        queue_size=queue_size,
     )
+    exports = e.checked_exports(output, contiki_ng, tsch_sim, addresses, hopping_sequence, [file, plan, reading.nodes])
     with reported_notes() as notes:
         in_use = None if plan is None else read_plan(read_bytes(plan), notes)
+    if isinstance(in_use, SavedFrame):
+        request = request_for_saved(in_use, file, reading, flags, snapshots)
+        exports.write(request, answer_frame("evaluate", request, shown), url)
+        return
+    if exports.targets:
+        raise invalid("", "Only a slotframe can be exported. Give one with --plan FILE.")
     if route:
         in_use = Plan(routes=[split_route(text) for text in route])
     if two_way and in_use is not None and in_use.slots is None:
@@ -69,12 +91,12 @@ def evaluate(
     if in_use is not None and not holds_request(data):
         table = read_table(data, reading)
         with reported_notes() as notes:
-            question = Question(table, in_use.fields_on(table, notes) | flags)
-        answer_question("evaluate", question, snapshots, None, shown)
+            question = TableQuery(table, in_use.fields_on(table, notes) | flags)
+        answer_question("evaluate", question, bool(snapshots), None, shown)
     else:
         advice = "Name the routes in use with --route a,m,z, or a saved answer with --plan FILE."
         request = read_request(file, reading, (in_use.fields() if in_use else {}) | flags, advice, hop_axis, data)
-        refuse_trace_flags(snapshots, None)
+        refuse_trace_flags(bool(snapshots), None)
         for_choosing = {*ObjectiveFields.model_fields, "current_relays", "current_routes"}
         measured = {name: value for name, value in request.items() if name not in for_choosing}
         answer_request("evaluate", measured, shown)

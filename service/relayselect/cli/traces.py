@@ -5,19 +5,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relayselect.cli.answers import Answer, Output, advise_schedule, answer_request, print_result, write_plot
-from relayselect.cli.link_tables import Question
+from relayselect.cli.link_tables import TableQuery
 from relayselect.cli.requests import Operation, ask
 from relayselect.cli.terminal import say
 from relayselect.errors import InvalidInputError, invalid
-from relayselect.holdout import History, Trial, first_held_out, plan_margins, trial_of
+from relayselect.holdout import History, Trial, first_held_out, loss_by_pdr, plan_margins, trial_of
 from relayselect.printing.blocks import Facts, Table
 from relayselect.printing.terminal import print_blocks
 from relayselect.schemas.responses import Evaluation, Routing
 from relayselect.text import counted
 
+_POOR_LOSS = 0.01
+"""What a slotframe allows by default."""
+
 
 def answer_question(
-    operation: Operation, question: Question, snapshots: bool, holdout: float | None, output: Output
+    operation: Operation, question: TableQuery, snapshots: bool, holdout: float | None, output: Output
 ) -> Any:
     """Ask, print and draw."""
     if holdout is not None:
@@ -42,12 +45,13 @@ def refuse_trace_flags(snapshots: bool, holdout: float | None) -> None:
         )
 
 
-def _note_outage_in_trace(operation: Operation, question: Question, answer: Answer) -> None:
+def _note_outage_in_trace(operation: Operation, question: TableQuery, answer: Answer) -> None:
     """Say how an answer on the means fares in the trace. A trace that makes no snapshots does not fail the command."""
     if not question.table.has_snapshots or answer.margin is None:
         return
     try:
-        margins = plan_margins(question.request(snapshots=True), answer)
+        request = question.request(snapshots=True)
+        margins = plan_margins(request, answer)
     except InvalidInputError as error:
         say(f"note: Could not check this answer against each moment of the trace, as --snapshots would. {error}")
         return
@@ -59,12 +63,12 @@ def _note_outage_in_trace(operation: Operation, question: Question, answer: Answ
             f"note: In the trace, {subject} in outage in {share:.1%} of {margins.shape[1]:,} snapshots. "
             f"--snapshots {purpose}."
         )
+        if question.table.has_pdr and (loss := loss_by_pdr(request, answer)) is not None:
+            say(f"note: By the trace's {_name_of_pdr(request)}, {loss:.1%} of the packets are lost without retries.")
 
 
-def _with_holdout(operation: Operation, question: Question, share: float, output: Output) -> Answer:
+def _with_holdout(operation: Operation, question: TableQuery, share: float, output: Output) -> Answer:
     """Plan on the earlier snapshots and on their means, and test both plans on the later ones."""
-    if not 0 < share < 1:
-        raise invalid("", f"--holdout is {share:g}. Give a share between 0 and 1, like 0.5 for the later half.")
     whole = question.reported_request(snapshots=True)
     snapshots = question.table.snapshots()
     cut = first_held_out(snapshots.sweeps, share)
@@ -74,14 +78,22 @@ def _with_holdout(operation: Operation, question: Question, share: float, output
     plans = {"snapshots": answer, "means": ask(operation, earlier.request(snapshots=False), output.url)}
     margins = {basis: plan_margins(whole, plan) for basis, plan in plans.items()}
     trials = {basis: trial_of(own, snapshots.sweeps, cut) for basis, own in margins.items()}
+    losses: dict[str, float] = {}
+    if question.table.has_pdr:
+        later = question.during(slice(cut, None)).request(snapshots=True)
+        losses = {basis: loss for basis, plan in plans.items() if (loss := loss_by_pdr(later, plan)) is not None}
 
     parts = _Parts(cut, len(snapshots) - cut, len(np.unique(snapshots.sweeps[cut:])))
-    figures = {f"on_{basis}": _as_json(plans[basis], trial) for basis, trial in trials.items()}
+    figures = {f"on_{basis}": _as_json(plans[basis], trial, losses.get(basis)) for basis, trial in trials.items()}
     print_result(request, answer, output.as_json, holdout=parts._asdict() | figures)
     if not output.as_json:
         print()
-        print_blocks([_trials_table(plans, trials), _explanation(parts)])
+        print_blocks(
+            [_trials_table(plans, trials, losses), _explanation(parts, _name_of_pdr(request) if losses else None)]
+        )
     advise_schedule(request, answer)
+    if (loss := losses.get("snapshots", 0)) > _POOR_LOSS:
+        say(f"note: This plan has no retries, so {loss:.1%} is lost later. relayselect slotframe plans retries.")
     titled = {f"Planned on {basis}": own for basis, own in margins.items()}
     write_plot(output.plot, request, answer, History(titled, snapshots.times_s, cut))
     return answer
@@ -93,11 +105,16 @@ class _Parts(NamedTuple):
     later_sweeps: int
 
 
-def _as_json(plan: Any, trial: Trial) -> dict[str, Any]:
-    return {"status": plan.status, "routes": plan.routes, **trial._asdict()}
+def _name_of_pdr(request: dict[str, Any]) -> str:
+    return "estimated pdr" if request.get("pdr_estimated") else "pdr"
 
 
-def _trials_table(plans: dict[str, Any], trials: dict[str, Trial]) -> Table:
+def _as_json(plan: Any, trial: Trial, loss: float | None) -> dict[str, Any]:
+    figures = {"status": plan.status, "routes": plan.routes, **trial._asdict()}
+    return figures if loss is None else figures | {"later_loss_by_pdr": loss}
+
+
+def _trials_table(plans: dict[str, Any], trials: dict[str, Trial], losses: dict[str, float]) -> Table:
     columns: dict[str, list[object]] = {"Planned on": list(plans)}
     if isinstance(plans["means"], Routing):
         columns["Hops"] = [len(plan.routes[0]) - 1 for plan in plans.values()]
@@ -110,10 +127,18 @@ def _trials_table(plans: dict[str, Any], trials: dict[str, Trial]) -> Table:
     columns["95% interval"] = ["{:.1%} to {:.1%}".format(*trial.later_interval) for trial in trials.values()]
     if len(plans["means"].routes) > 1:
         columns["Packets lost later"] = [f"{trial.later_packet_loss:.2%}" for trial in trials.values()]
+    if losses:
+        columns["Lost by pdr"] = [f"{losses[basis]:.2%}" if basis in losses else "-" for basis in plans]
     return Table(list(columns), list(zip(*columns.values(), strict=True)), left=["Planned on"])
 
 
-def _explanation(parts: _Parts) -> Facts:
+def _explanation(parts: _Parts, pdr: str | None) -> Facts:
+    """`pdr` is what to call the delivery ratios, if the table shows losses by them."""
     split = f"planned on the first {counted(parts.earlier_snapshots, 'snapshot')}, tested on the last "
     trials = f"counts {counted(parts.later_sweeps, 'sweep')} as one trial each, or less where outages last"
-    return Facts([("Holdout", f"{split}{parts.later_snapshots:,}"), ("Interval", trials)])
+    lines = [("Holdout", f"{split}{parts.later_snapshots:,}"), ("Interval", trials)]
+    if pdr is not None:
+        lines.append(
+            ("By pdr", f"the later loss by the trace's {pdr}, since a link above its threshold loses packets too")
+        )
+    return Facts(lines)

@@ -125,7 +125,7 @@ def _plan_in_rows(text: str) -> Plan | SavedFrame:
     headers = ([cell.lower() for cell in row.cells] for row in rows)
     header = next((cells for cells in headers if set(_NEEDED) <= set(cells)), None)
     if header is None:
-        raise invalid("", f"--plan: found no columns {', '.join(_NEEDED)}. {_EXPECTED}")
+        raise invalid("", f"--plan: found no columns slot, pair, tx, rx (a slotframe has no pair). {_EXPECTED}")
     records = {
         row.line: {heading: cell.removeprefix("'") for heading, cell in zip(header, row.cells, strict=False) if cell}
         for row in rows
