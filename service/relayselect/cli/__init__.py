@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from relayselect.cli import admit, evaluate, links, reproduce, route, schedule, serve, simulate, solve
+from relayselect.cli import admit, evaluate, links, reproduce, route, schedule, serve, simulate, slotframe, solve
 from relayselect.cli.terminal import say
 from relayselect.version import __version__
 
@@ -21,6 +21,7 @@ for command in (
     links.links,
     route.route,
     schedule.schedule,
+    slotframe.slotframe,
     admit.admit,
     evaluate.evaluate,
     simulate.simulate,
