@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 import pytest
-from connectivity_oracle import Routes, random_request
 
+from connectivity_oracle import Routes, random_request
 from relayselect.model.deadline import Deadline
 from relayselect.operations.backbone import prepare_backbone
 from relayselect.operations.inspect import prepare_inspect

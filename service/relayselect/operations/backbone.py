@@ -7,15 +7,12 @@ import numpy as np
 
 from relayselect.intake.connectivity import read_wanted_mesh
 from relayselect.intake.fields import validated
-from relayselect.operations.inspect_report import connectivity_fields, names_of
+from relayselect.operations.inspect_report import connectivity_fields, names_of, usable_links
 from relayselect.operations.job import Job, solving_job
 from relayselect.schemas.connectivity import Backbone, BackboneRequest
 from relayselect.settings import Budget
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.connectivity.backbone import cheapest_relays
-
-_SHARE_FOR_SEARCH = 0.95
-"""Of the time. The rest finds the critical nodes of the relays that were chosen."""
 
 
 def prepare_backbone(document: Any, budget: Budget) -> Job[Backbone]:
@@ -24,10 +21,12 @@ def prepare_backbone(document: Any, budget: Budget) -> Job[Backbone]:
 
     def answer(task: Task) -> Backbone:
         began = time.perf_counter()
-        for_search = Task(task.deadline.part(1e3 * task.deadline.remaining_s() * _SHARE_FOR_SEARCH), mesh.memory_left)
+        links = usable_links(mesh)
+        for_search = Task(task.deadline, mesh.memory_left)
         chosen = cheapest_relays(mesh.graph, mesh.table.costs, request.survive_failure, for_search)
         return Backbone(
             **connectivity_fields(mesh, chosen.relays, task.deadline),
+            links=links,
             status="optimal" if chosen.bound == chosen.cost else "time_limit",
             relays=names_of(mesh, np.flatnonzero(chosen.relays)),
             needless=names_of(mesh, np.flatnonzero(mesh.graph.may_relay & ~chosen.relays & ~mesh.table.is_candidate)),

@@ -9,7 +9,8 @@ from relayselect.errors import invalid
 from relayselect.intake.connectivity import WantedMesh, read_wanted_mesh
 from relayselect.intake.fields import validated
 from relayselect.model.deadline import Deadline
-from relayselect.operations.inspect_report import connectivity_fields, link_readings, names_of
+from relayselect.model.terms import Status
+from relayselect.operations.inspect_report import connectivity_fields, link_readings, names_of, usable_links
 from relayselect.operations.job import Job, solving_job
 from relayselect.schemas.connectivity import Inspection, InspectRequest, LinkReadings, RouteAndBackup
 from relayselect.settings import Budget
@@ -26,15 +27,16 @@ def prepare_inspect(document: Any, budget: Budget) -> Job[Inspection]:
 
     def answer(task: Task) -> Inspection:
         began = time.perf_counter()
-        links = [link_readings(mesh, link) for link in range(mesh.links.num_unusable, len(mesh.links.ends))]
+        links = usable_links(mesh)
         one_way = [link_readings(mesh, link, is_reversed=True) for link in mesh.links.one_way()[::-1]]
         fields = connectivity_fields(mesh, mesh.graph.may_relay, task.deadline)
         searches = _searches(mesh, task.deadline)
+        status: Status = "time_limit" if task.deadline.passed() else "heuristic"
         routes = [_route_report(mesh, links, *connection, searches[connection]) for connection in mesh.connections]
         is_complete = fields["critical"] is not None and all(search.is_done for search in searches.values())
         return Inspection(
             **fields,
-            status="optimal" if is_complete else "time_limit",
+            status="optimal" if is_complete else status,
             links=links,
             one_way=one_way,
             routes=routes,

@@ -22,7 +22,7 @@ _DIGITS = 9
 
 
 def connectivity_fields(mesh: WantedMesh, relays: Flags, deadline: Deadline) -> dict[str, Any]:
-    """The fields of a `Connectivity` through these relays, which keep every connection that can work."""
+    """Most fields of a `Connectivity` through these relays, which keep every connection that can work."""
     points = find_weak_points(mesh.graph, relays, len(mesh.gateways) > 0, deadline)
     times_counted = 2 if mesh.graph.is_mutual else 1
     return {
@@ -33,12 +33,17 @@ def connectivity_fields(mesh: WantedMesh, relays: Flags, deadline: Deadline) -> 
         "num_working": int(points.num_working.sum()) // times_counted,
         "critical": None if points.critical is None else _critical(mesh, points.critical),
         "unreachable": list(_unreachable(mesh, points)),
+        "gateways": names_of(mesh, mesh.gateways),
         "candidates": names_of(mesh, np.flatnonzero(relays & mesh.table.is_candidate)),
     }
 
 
 def names_of(mesh: WantedMesh, nodes: Iterable[int]) -> list[str]:
     return [mesh.table.names[node] for node in nodes]
+
+
+def usable_links(mesh: WantedMesh) -> list[LinkReadings]:
+    return [link_readings(mesh, link) for link in range(mesh.links.num_unusable, len(mesh.links.ends))]
 
 
 def link_readings(mesh: WantedMesh, link: int, is_reversed: bool = False) -> LinkReadings:

@@ -1,4 +1,4 @@
-"""Where to draw each node of a link table: at its given position, or where its gains suggest."""
+"""Where to draw each node of a link table: at its given position, or where its links suggest."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,12 +6,14 @@ from numpy.typing import NDArray
 from relayselect.model.arrays import Floats, Ints
 from relayselect.model.graph import LinkTable
 
-_MOST_NODES = 600
+MOST_LAID_OUT = 600
 """Laying out takes cubic time, so beyond this only the nodes in use are placed."""
 _DB_PER_DECADE = 45
 """A link that is this much weaker is drawn ten times as long. It is more than in free space, to part close nodes."""
 _SHORTEST = 0.5
 """Of the median link's length."""
+_SUREST = 0.99
+"""A delivery ratio above this says nothing more about distance."""
 _ITERATIONS = 120
 _BOX = (1.25, 1.0)
 _SPACING = 0.85
@@ -23,8 +25,9 @@ def node_positions(table: LinkTable, in_use: Ints) -> Floats:
     is_given = ~np.isnan(table.positions.sum(axis=1))
     if is_given[in_use].all() and is_given.sum() > table.num_nodes / 2:
         return table.positions
-    nodes = np.union1d(in_use, [*table.transmitters, *table.receivers]) if table.num_nodes <= _MOST_NODES else in_use
-    distances = _distances(table, nodes)
+    ends, snr = heard_links(table)
+    nodes = np.union1d(in_use, ends) if table.num_nodes <= MOST_LAID_OUT else in_use
+    distances = _distances(table.num_nodes, ends, snr, nodes)
     positions = np.full((table.num_nodes, 2), np.nan)
     points = _reduce_stress(_classical_scaling(distances), distances, pinned=np.zeros(len(nodes), bool))
     pinned = is_given[nodes]
@@ -39,16 +42,24 @@ def node_positions(table: LinkTable, in_use: Ints) -> Floats:
     return positions
 
 
-def _distances(table: LinkTable, nodes: Ints) -> Floats:
+def heard_links(table: LinkTable) -> tuple[Ints, Floats]:
+    """(K, 2) ends and (K,) mean SNRs. Where most links have only a delivery ratio, its odds stand for the SNR."""
+    delivery = table.delivery
+    if delivery is None or len(table.transmitters) >= np.count_nonzero(delivery.pdr.any(axis=1)) / 2:
+        return np.column_stack([table.transmitters, table.receivers]), table.mean_snr()
+    pdr = np.minimum(delivery.pdr.mean(axis=1), _SUREST)
+    return np.column_stack([delivery.transmitters, delivery.receivers])[pdr > 0], (pdr / (1 - pdr))[pdr > 0]
+
+
+def _distances(num_nodes: int, ends: Ints, snr: Floats, nodes: Ints) -> Floats:
     """(n, n) between these nodes: by path loss where there is a link, and by the shortest path where there is none."""
-    index = np.full(table.num_nodes, -1)
+    index = np.full(num_nodes, -1)
     index[nodes] = np.arange(len(nodes))
-    tx = index[table.transmitters]
-    rx = index[table.receivers]
+    tx, rx = index[ends].T
     is_inside = (tx >= 0) & (rx >= 0)
     distances = np.full((len(nodes), len(nodes)), np.inf)
     if is_inside.any():
-        lengths = table.mean_snr()[is_inside] ** (-10 / _DB_PER_DECADE)
+        lengths = snr[is_inside] ** (-10 / _DB_PER_DECADE)
         distances[tx[is_inside], rx[is_inside]] = np.clip(lengths / np.median(lengths), _SHORTEST, 4)
     distances = np.minimum(distances, distances.T)
     np.fill_diagonal(distances, 0)

@@ -1,30 +1,33 @@
 """Routes on a map of the nodes."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from itertools import pairwise, takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from numpy.typing import NDArray
 
+from relayselect.model.arrays import Ints
 from relayselect.model.graph import LinkTable, Pairs
 from relayselect.plots.canvas import ALARM
 from relayselect.plots.flows import PALETTE, Flow
-from relayselect.plots.layout import node_positions
+from relayselect.plots.layout import heard_links, node_positions
 from relayselect.plots.legends import legend_below
 from relayselect.text import shortened
 
 _MOST_LINKS = 1500
-_MOST_NAMES = 100
+MOST_NAMES = 100
 """With more nodes than this, only the destinations are named."""
 _LONGEST_NAME_INSIDE = 2
 _LONG_PREFIX = 6
 _POINTS_PER_INCH = 72
-_INK = "#222222"
+INK = "#222222"
 _IDLE = "#aaaaaa"
 _BENDS = (0, 0.12, -0.12, 0.22, -0.22, 0.34, -0.34)
 """How far an arrow's control point may lie to one side, as a share of its length, in order of preference."""
@@ -35,7 +38,9 @@ Points = NDArray[np.complex128]
 """Places on the map, as x + iy."""
 
 
-class _Map(NamedTuple):
+class NodeMap(NamedTuple):
+    """Axes on which the nodes have their places."""
+
     ax: Axes
     table: LinkTable
     places: Points
@@ -57,16 +62,7 @@ def draw_map(ax: Axes, table: LinkTable, pairs: Pairs, flows: list[Flow], weakes
     Destinations are squares. A source has the colour of its route, or a red ring if it has none.
     """
     on_routes = [table.index[name] for flow in flows for route in flow.routes.values() for name in route]
-    positions = node_positions(table, in_use=np.unique([*on_routes, *pairs.sources, *pairs.destinations]))
-    is_shown = ~np.isnan(positions).any(axis=1)
-    size_in_points = np.array(ax.bbox.size) / ax.figure.dpi * _POINTS_PER_INCH
-    chart = _Map(
-        ax=ax,
-        table=table,
-        places=positions @ np.array([1, 1j]),
-        diameter=float(np.clip(115 / np.sqrt(is_shown.sum()), 5, 19)),
-        units_per_point=float((np.ptp(positions[is_shown], axis=0) / size_in_points).max()) or 1.0,
-    )
+    chart = new_map(ax, table, in_use=np.unique([*on_routes, *pairs.sources, *pairs.destinations]))
     _draw_links(chart, pairs.thresholds.min())
     curves = _draw_hops(chart, flows)
     _draw_nodes(chart, pairs, flows, obstacles=np.concatenate([chart.places, *curves.values()]))
@@ -79,30 +75,56 @@ def draw_map(ax: Axes, table: LinkTable, pairs: Pairs, flows: list[Flow], weakes
         handles += ax.plot(curve.real, curve.imag, color=ALARM, linewidth=9, alpha=0.25, label="bottleneck")
     if sum(len(flow.routes) for flow in flows) < len(pairs.sources):
         handles.append(Line2D([], [], linestyle="", marker="o", markerfacecolor="white", color=ALARM, label="unserved"))
-    legend_below(ax, handles)
+    return finish_map(chart, "Routes", handles)
 
-    is_given = (positions == table.positions).all(axis=1)[is_shown]
-    origin = "" if is_given.all() else f", {'partly ' * bool(is_given.any())}laid out from the gains"
-    ax.set_title(f"Routes{origin}", loc="left")
+
+def new_map(ax: Axes, table: LinkTable, in_use: Ints) -> NodeMap:
+    """Place at least the nodes in use, and draw nothing yet."""
+    positions = node_positions(table, in_use)
+    is_shown = ~np.isnan(positions).any(axis=1)
+    size_in_points = np.array(ax.bbox.size) / ax.figure.dpi * _POINTS_PER_INCH
+    return NodeMap(
+        ax=ax,
+        table=table,
+        places=positions @ np.array([1, 1j]),
+        diameter=float(np.clip(115 / np.sqrt(is_shown.sum()), 5, 19)),
+        units_per_point=float((np.ptp(positions[is_shown], axis=0) / size_in_points).max()) or 1.0,
+    )
+
+
+def finish_map(chart: NodeMap, title: str, handles: Sequence[Artist]) -> Axes:
+    """Add the legend and the title, and fit the view to the nodes."""
+    ax = chart.ax
+    legend_below(ax, handles)
+    is_shown = ~np.isnan(chart.places)
+    positions = np.column_stack([chart.places.real, chart.places.imag])[is_shown]
+    is_given = (positions == chart.table.positions[is_shown]).all(axis=1)
+    readings = "gains" if chart.table.delivery is None else "links"
+    origin = "" if is_given.all() else f", {'partly ' * bool(is_given.any())}laid out from the {readings}"
+    ax.set_title(f"{title}{origin}", loc="left")
     ax.set(xticks=[], yticks=[], frame_on=False)
     ax.set_aspect("equal", adjustable="datalim")
     padding = 1.4 * chart.diameter * chart.units_per_point  # for names; `margins` may be given up to keep the aspect
-    ax.update_datalim([positions[is_shown].min(axis=0) - padding, positions[is_shown].max(axis=0) + padding])
+    ax.update_datalim([positions.min(axis=0) - padding, positions.max(axis=0) + padding])
     ax.margins(0)
     return ax
 
 
-def _draw_links(chart: _Map, threshold: float) -> None:
-    table = chart.table
-    snr = table.mean_snr()
+def _draw_links(chart: NodeMap, threshold: float) -> None:
+    ends, snr = heard_links(chart.table)
     strongest = np.argsort(-snr, kind="stable")[: min(int((snr >= threshold).sum()), _MOST_LINKS)]
-    ends = np.column_stack([table.transmitters[strongest], table.receivers[strongest]])
+    draw_lines(chart, ends[strongest], colors="0.9", linewidths=0.7, zorder=1, label="links")
+
+
+def draw_lines(chart: NodeMap, ends: Ints, **style: Any) -> LineCollection:
+    """One straight line for each two nodes among these (K, 2)."""
     links = chart.places[np.unique(np.sort(ends), axis=0)]
-    segments = [list(map(_xy, link)) for link in links if not np.isnan(link).any()]
-    chart.ax.add_collection(LineCollection(segments, colors="0.9", linewidths=0.7, zorder=1, label="links"))
+    lines = LineCollection([list(map(_xy, link)) for link in links if not np.isnan(link).any()], **style)
+    chart.ax.add_collection(lines)
+    return lines
 
 
-def _draw_hops(chart: _Map, flows: list[Flow]) -> dict[tuple[str, str], Points]:
+def _draw_hops(chart: NodeMap, flows: list[Flow]) -> dict[tuple[str, str], Points]:
     """An arrow bends to avoid other nodes, and other arrows between its own two. Gives the points along each."""
     loads = [Counter(hop for route in flow.routes.values() for hop in pairwise(route)) for flow in flows]
     heaviest = max([4, *(packets for load in loads for packets in load.values())])
@@ -142,16 +164,16 @@ def _curve(start: complex, end: complex, bend: float) -> Points:
     return np.asarray((1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end)
 
 
-def _draw_nodes(chart: _Map, pairs: Pairs, flows: list[Flow], obstacles: Points) -> None:
+def _draw_nodes(chart: NodeMap, pairs: Pairs, flows: list[Flow], obstacles: Points) -> None:
     index = chart.table.index
     routes = {pair: route for flow in flows for pair, route in flow.routes.items()}
     destinations = set(pairs.destinations.tolist())
     unserved = {source for pair, source in enumerate(pairs.sources.tolist()) if pair not in routes}
     fills = {index[route[0]]: flow.colour for flow in flows for route in flow.routes.values()}
     if len(destinations) == 1:
-        fills |= dict.fromkeys(destinations, _INK)
-    rings = {index[name]: _INK for route in routes.values() for name in route} | fills
-    rings |= dict.fromkeys(destinations, _INK) | dict.fromkeys(unserved, ALARM)
+        fills |= dict.fromkeys(destinations, INK)
+    rings = {index[name]: INK for route in routes.values() for name in route} | fills
+    rings |= dict.fromkeys(destinations, INK) | dict.fromkeys(unserved, ALARM)
 
     shown = np.flatnonzero(~np.isnan(chart.places)).tolist()
     for marker, nodes in (("o", sorted(set(shown) - destinations)), ("s", sorted(destinations))):
@@ -165,23 +187,23 @@ def _draw_nodes(chart: _Map, pairs: Pairs, flows: list[Flow], obstacles: Points)
             linewidths=chart.diameter / 12,
             zorder=4,
         )
-    labels = _labels(chart.table.names)
-    for node in shown if len(shown) <= _MOST_NAMES else destinations:
-        colour = _INK if node in rings else "0.5"
-        if len(labels[node]) <= _LONGEST_NAME_INSIDE and len(shown) <= _MOST_NAMES:
+    labels = short_labels(chart.table.names)
+    for node in shown if len(shown) <= MOST_NAMES else destinations:
+        colour = INK if node in rings else "0.5"
+        if len(labels[node]) <= _LONGEST_NAME_INSIDE and len(shown) <= MOST_NAMES:
             _name_inside(chart, node, labels[node], "white" if node in fills else colour)
         else:
-            obstacles = np.append(obstacles, _name_beside(chart, node, labels[node], colour, obstacles))
+            obstacles = np.append(obstacles, name_beside(chart, node, labels[node], colour, obstacles))
 
 
-def _labels(names: list[str]) -> list[str]:
+def short_labels(names: list[str]) -> list[str]:
     """The names, without a long start that they all share, as MAC addresses do. Two characters or more remain."""
     shared = sum(1 for _ in takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False)))
     shared = min(shared, min(map(len, names)) - 2)
     return [shortened(name if shared < _LONG_PREFIX else f"…{name[shared:]}") for name in names]
 
 
-def _name_inside(chart: _Map, node: int, name: str, colour: str) -> None:
+def _name_inside(chart: NodeMap, node: int, name: str, colour: str) -> None:
     chart.ax.annotate(
         name,
         _xy(chart.places[node]),
@@ -195,7 +217,7 @@ def _name_inside(chart: _Map, node: int, name: str, colour: str) -> None:
     )
 
 
-def _name_beside(chart: _Map, node: int, name: str, colour: str, obstacles: Points) -> Points:
+def name_beside(chart: NodeMap, node: int, name: str, colour: str, obstacles: Points) -> Points:
     """Writes the name on the side where it is clearest of the obstacles. Gives points along it."""
     font_size = max(7, chart.diameter / 2)
     half_width = 0.28 * font_size * len(name)

@@ -122,6 +122,10 @@ class Connectivity(Response, Result):
     """The nodes whose failure breaks connections, worst first; null if time ran out before all were known."""
     unreachable: list[Unreachable]
     """Who lacks a connection."""
+    links: list[LinkReadings]
+    """Each two neighbours once, in the weaker direction, weakest first."""
+    gateways: list[str]
+    """The request's gateways, if it has any."""
     candidates: list[str]
     """The sites without a radio that this answer counts on as relays."""
     solve_time_ms: float
@@ -132,9 +136,8 @@ class Inspection(Connectivity):
     """Where a mesh is fragile, with every node relaying that may."""
 
     status: Status
-    """`optimal` is complete. With `time_limit`, `critical` may be null, and routes weaker or not settled."""
-    links: list[LinkReadings]
-    """Each two neighbours once, in the weaker direction, weakest first."""
+    """`optimal` is complete. So is `heuristic`, but within `max_hops` some routes are not proved the strongest. With
+    `time_limit`, `critical` may be null, and routes weaker or not settled."""
     one_way: list[LinkReadings]
     """The links that are usable from `tx` to `rx` only, those with the best reverse first."""
     routes: list[RouteAndBackup]

@@ -5,7 +5,7 @@ The two take turns by counted work, so a solve that ends in a proof gives the sa
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -19,8 +19,9 @@ from relayselect.solvers.connectivity.reach import new_survey
 
 _FIRST_WORK_PER_NODE = 100_000  # enough to anneal 50 nodes well
 _GROWTH = 1.5  # of a round's work: slower cooling finds more, but the round that the deadline cuts short is lost
-_PROOF_SHARE = 0.25  # of the annealing's work, while a proof is out of reach
 _GAP_IN_REACH = 4  # relays between the bound and the best; with more, one integer programme takes many seconds
+_PROOF_WORK_IN_REACH = 10  # times the annealing's work
+_PROOF_WORK_OUT_OF_REACH = 0.25
 _WORK_PER_PIVOT_AND_ENTRY = 10
 _WORK_PER_GROUP = 50_000
 _WORK_PER_CUT_AND_ARC = 40
@@ -28,9 +29,25 @@ _MOST_NEW_CUTS = 100  # for one solution
 _ROUNDINGS = (0.0, 0.49, 0.99)  # shares above which a node counts as a relay, in the search for cuts
 _LEAST_VIOLATION = 0.05  # a cut that is missed by less hardly lifts the bound
 _TOLERANCE = 1e-6  # of HiGHS, in units of cost
-_WIDEST_COSTS = 1e9  # in units; dearer nodes are made cheaper for HiGHS, which keeps the bound true
+_MOST_UNITS = 1e8  # in one cost, so that rounding errors in a sum stay below that tolerance
 _BYTES_PER_ENTRY = 1000  # with the copies and the tree of an integer programme
-_HIGHS_OPTIONS = {"output_flag": False, "parallel": "off", "mip_rel_gap": 0.0, "mip_improving_solution_save": True}
+_RESERVE_S = 0.03  # of the time, with what follows, to drop free relays and to survey the answer
+_RESERVE_S_PER_GROUP_AND_ARC = 50e-9
+_MOST_RESERVE = 0.3  # of the time
+
+_HIGHS_OPTIONS = {
+    "output_flag": False,
+    "parallel": "off",
+    "mip_rel_gap": 0.0,
+    "mip_improving_solution_save": True,
+    # The programmes are many and small, and start from good relays, so plain branching is several times quicker.
+    "presolve": "off",
+    "mip_pool_soft_limit": 1,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_effort": 0.0,
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
+}
 
 
 class ChosenRelays(NamedTuple):
@@ -41,28 +58,28 @@ class ChosenRelays(NamedTuple):
 
 
 def cheapest_relays(mesh: MeshGraph, costs: Floats, survive_failure: bool, task: Task) -> ChosenRelays:
-    """Relays that keep the connections, even if time runs out at once."""
+    """Relays that keep the connections, even if time runs out at once. Some time is left over to survey them."""
+    time_left = task.deadline.remaining_s()
+    reserve = _RESERVE_S + _RESERVE_S_PER_GROUP_AND_ARC * len(mesh.origins) * len(mesh.neighbours)
+    deadline = task.deadline.part(1e3 * (time_left - min(reserve, _MOST_RESERVE * time_left)))
     relays, bound = mesh.may_relay.copy(), 0.0
-    duty = find_duty(mesh, survive_failure, task.deadline)
+    duty = find_duty(mesh, survive_failure, deadline)
     if duty is not None:
-        search = _BackboneSearch(mesh, duty, costs, task)
+        search = BackboneSearch(mesh, duty, costs, task._replace(deadline=deadline))
         work = _FIRST_WORK_PER_NODE * len(costs)
-        while not (search.is_proved() or task.deadline.passed()):
-            anneal(mesh, duty, costs, search.best, work, new_survey(mesh), task.deadline.cell)
-            search.raise_bound(int(work * _PROOF_SHARE))
+        while not (search.is_proved() or deadline.passed()):
+            anneal(mesh, duty, costs, search.best, work, new_survey(mesh), deadline.cell)
+            search.raise_bound(work)
             work = int(work * _GROWTH)
         relays = search.best
         bound = math.inf if search.is_proved() else search.bound
         by_degree = np.argsort(np.diff(mesh.first_arcs), kind="stable")
-        prune(mesh, duty, relays, by_degree, new_survey(mesh), task.deadline.cell + _GRACE_NS)
+        prune(mesh, duty, relays, by_degree, new_survey(mesh), task.deadline.cell)
     cost = math.fsum(costs[relays])
     return ChosenRelays(relays, cost, min(bound, cost))
 
 
-_GRACE_NS = 50_000_000
-
-
-class _BackboneSearch:
+class BackboneSearch:
     """The best relays so far, which include all free ones, and a programme that covers the cuts found so far."""
 
     def __init__(self, mesh: MeshGraph, duty: Duty, costs: Floats, task: Task) -> None:
@@ -70,34 +87,33 @@ class _BackboneSearch:
         self._unit, self._are_multiples = _unit_of(costs[mesh.may_relay])
         self._random = np.random.default_rng(0)
         self._cuts: set[Cut] = set()
-        self._credit = 0
+        self._credit = 0.0
         self._is_integer = False
         self._is_exhausted = False
         self.bound = 0.0
         self.best = mesh.may_relay.copy()
         self._round_off(np.zeros(len(costs)))
 
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in _HIGHS_OPTIONS.items():
             self._highs.setOptionValue(option, value)
         self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(task.deadline.passed()))
         self._columns = np.arange(len(costs), dtype=np.int32)
         self._highs.addVars(len(costs), 1.0 * (mesh.may_relay & (costs == 0)), 1.0 * mesh.may_relay)
-        self._highs.changeColsCost(len(costs), self._columns, np.minimum(costs / self._unit, _WIDEST_COSTS))
+        self._highs.changeColsCost(len(costs), self._columns, costs * mesh.may_relay / self._unit)
         self._add(neighbourhood_cuts(mesh, duty))
 
     def is_proved(self) -> bool:
         return self._cost() - self.bound <= 2 * _TOLERANCE * self._unit
 
     def raise_bound(self, work: int) -> None:
-        """Solve and add cuts for about this much work. What is overspent is taken off the next turn."""
-        self._credit += work
+        """Solve and add cuts in return for this much annealing. What is overspent is taken off the next turn."""
+        self._credit += work * (_PROOF_WORK_IN_REACH if self._is_in_reach() else _PROOF_WORK_OUT_OF_REACH)
         while self._credit > 0 and not (self.is_proved() or self._task.deadline.passed()):
             if self._highs.getNumNz() * _BYTES_PER_ENTRY > self._task.memory:
                 return
             if self._is_exhausted and not self._is_integer:
-                mean_cost = self._cost() / np.count_nonzero(self._costs[self.best])
-                if self._cost() - self.bound > _GAP_IN_REACH * mean_cost:
+                if not self._is_in_reach():
                     return
                 self._is_integer = True
                 self._highs.changeColsIntegrality(
@@ -111,6 +127,10 @@ class _BackboneSearch:
 
     def _cost(self) -> float:
         return math.fsum(self._costs[self.best])
+
+    def _is_in_reach(self) -> bool:
+        num_paid = int(np.count_nonzero(self._costs[self.best]))
+        return (self._cost() - self.bound) * num_paid <= _GAP_IN_REACH * self._cost()
 
     def _solve(self) -> list[Floats]:
         """Lift the bound to the programme's. Give the solutions that were met, the cheapest last."""
@@ -169,7 +189,10 @@ class _BackboneSearch:
 def _unit_of(costs: Floats) -> tuple[float, bool]:
     """A cost of which all are whole multiples, so that a bound may be rounded up, or else the least. Also which."""
     paid = costs[costs > 0]
+    if not len(paid):
+        return 1.0, True
     cents = np.round(paid * 100)
-    if len(paid) and np.allclose(paid * 100, cents, rtol=1e-14, atol=0):
-        return float(np.gcd.reduce(cents.astype(np.int64)) / 100), True
-    return float(paid.min(initial=1.0)), False
+    are_cents = np.allclose(paid * 100, cents, rtol=1e-14, atol=0)
+    unit = float(np.gcd.reduce(cents.astype(np.int64)) / 100 if are_cents else paid.min())
+    finest = float(paid.max()) / _MOST_UNITS
+    return max(unit, finest), are_cents and unit >= finest

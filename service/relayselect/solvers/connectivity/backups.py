@@ -5,6 +5,7 @@ search branches on a relay that both routes want, and bars it from one or from t
 """
 
 import heapq
+from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,6 +16,9 @@ from relayselect.model.arrays import Ints
 from relayselect.model.deadline import Deadline
 from relayselect.solvers.connectivity.mesh import FAR, NOBODY, Flags, MeshGraph
 from relayselect.solvers.runtime.compiler import entry, kernel
+
+_STEPS_TO_STRENGTHEN = 2000
+"""In all, with a hop limit. They take a fraction of a second, and settle meshes of some dozens of nodes."""
 
 
 class Way(NamedTuple):
@@ -59,7 +63,7 @@ class BackupSearch:
         if strength == NOBODY:
             return
         ceiling = min(strength, strongest.strength)
-        for nodes in _untangled(strongest.nodes, arcs.tolist()):
+        for nodes in _untangled(strongest.nodes, arcs):
             if (way := self._way(nodes[1:-1], self._floor())) is not None:
                 self._pair_with(way)
 
@@ -109,16 +113,22 @@ class BackupSearch:
 
 
 def take_turns(searches: list[BackupSearch], deadline: Deadline) -> None:
-    """Advance the searches until all are done, and those without a backup before any other."""
-    while (searches := [search for search in searches if not search.is_done]) and not deadline.passed():
-        for search in [search for search in searches if search.backup is None] or searches:
-            if not deadline.passed():
-                search.advance()
+    """Advance the searches until each has a backup or can have none, and then for a while to strengthen them."""
+    lacking = deque(search for search in searches if not search.is_done)
+    weak: deque[BackupSearch] = deque()
+    steps_left = _STEPS_TO_STRENGTHEN
+    while (lacking or (weak and steps_left)) and not deadline.passed():
+        steps_left -= not lacking
+        search = (lacking or weak).popleft()
+        if search.backup is None or not lacking:
+            search.advance()
+        if not search.is_done:
+            (lacking if search.backup is None else weak).append(search)
 
 
-def _untangled(route: list[int], arcs: list[list[int]]) -> Iterator[list[int]]:
+def _untangled(route: list[int], arcs: Ints) -> Iterator[list[int]]:
     """The two routes into which a route and the arcs of its augmenting path fall."""
-    successors = dict(pairwise(route)) | dict(map(tuple, arcs))
+    successors = dict(pairwise(route)) | dict(zip(*arcs.T.tolist(), strict=True))
     for second in (route[1], successors[route[0]]):
         nodes = [route[0], second]
         while nodes[-1] in successors:
@@ -128,7 +138,7 @@ def _untangled(route: list[int], arcs: list[list[int]]) -> Iterator[list[int]]:
 
 @entry
 def _route(mesh: MeshGraph, source: int, goals: Ints, barred: Ints, floor: int, is_strongest: bool) -> Ints:
-    """Find the arcs of a shortest route with none below the floor, which bisection may first raise as far as it goes."""
+    """Find the arcs of a shortest route with none below the floor, which bisection may first raise to the utmost."""
     is_goal = np.zeros(len(mesh.may_relay), np.bool_)
     is_goal[goals] = True
     is_usable = mesh.may_relay | is_goal

@@ -1,6 +1,7 @@
 """Sets of nodes that must hold a relay, since a wanted connection cannot get round them."""
 
 from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
 
@@ -42,8 +43,8 @@ def cuts_of_group(
         is_lost &= (hops_from(mesh, mesh.may_relay, origins, failed) < FAR) & (mesh.wanted[group] > 0)
         for target in random.permutation(np.flatnonzero(is_lost))[: num_cuts // len(failures)].tolist():
             order = np.lexsort((random.random(len(shares)), -shares))
-            for sides in ((origins, np.array([target])), (np.array([target]), origins)):
-                is_in_cut = _minimal_cut(mesh, *sides, failed, order, shares)
+            for near, far in permutations((origins, np.array([target]))):
+                is_in_cut = _minimal_cut(mesh, near, far, failed, order, shares)
                 takes_two = duty.survive_failure and not possible.is_fragile[target] and failed not in origins
                 if takes_two and failed != NOBODY:
                     is_in_cut[failed] = True
