@@ -10,7 +10,19 @@ from typing import Annotated
 
 import typer
 
-from relayselect.cli import admit, evaluate, links, reproduce, route, schedule, serve, simulate, slotframe, solve
+from relayselect.cli import (
+    admit,
+    connectivity,
+    evaluate,
+    links,
+    reproduce,
+    route,
+    schedule,
+    serve,
+    simulate,
+    slotframe,
+    solve,
+)
 from relayselect.cli.terminal import say
 from relayselect.version import __version__
 
@@ -19,6 +31,8 @@ for command in (
     serve.serve,
     solve.solve,
     links.links,
+    connectivity.inspect,
+    connectivity.backbone,
     route.route,
     schedule.schedule,
     slotframe.slotframe,

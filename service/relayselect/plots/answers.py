@@ -16,6 +16,7 @@ from relayselect.intake.matrices import read_network
 from relayselect.intake.routes import read_routes
 from relayselect.intake.routing import read_free_problem
 from relayselect.plots import canvas
+from relayselect.plots.connectivity import draw_connectivity
 from relayselect.plots.flows import flows_of
 from relayselect.plots.margins import draw_margins
 from relayselect.plots.mesh_map import draw_map
@@ -23,6 +24,7 @@ from relayselect.plots.routes import draw_layers, layers_size, verdict
 from relayselect.plots.slotframe import draw_cells, draw_tree
 from relayselect.plots.slots import draw_slots, node_order
 from relayselect.schemas.arguments import as_document
+from relayselect.schemas.connectivity import Connectivity
 from relayselect.schemas.requests import MeshFields, Request, RouteRequest, SelectRequest, SharedEndsFields
 from relayselect.schemas.responses import Evaluation, RouteEvaluation, Routing, Selection
 from relayselect.schemas.result import Result
@@ -55,6 +57,8 @@ def draw_answer(
     time is drawn below them: that of the request, unless there is a `history`. `pair_numbers` replaces
     0, 1, ... in the legend, as after admission.
     """
+    if isinstance(answer, Connectivity):
+        return draw_connectivity(request, answer, ax, new_figure=new_figure)
     panels = _panels(as_document(request), answer, pair_numbers)
     if ax is not None:
         return _draw_within(ax, panels)

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from relayselect.printing.blocks import Block, Facts, Table
+from relayselect.printing.connectivity import connectivity_blocks
 from relayselect.printing.slotframes import slotframe_blocks
+from relayselect.schemas.connectivity import Connectivity
 from relayselect.schemas.responses import Admission, Evaluation, RouteEvaluation, Routing, Selection
 from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import Schedule, ScheduleEvaluation, Unserved
@@ -27,6 +29,8 @@ def blocks_of(answer: Result, request: Mapping[str, Any]) -> list[Block]:
     """An answer's tables and facts. The request supplies names that the answer does not repeat."""
     if isinstance(answer, Admission):
         return _admission(answer)
+    if isinstance(answer, Connectivity):
+        return connectivity_blocks(answer)
     if isinstance(answer, SlotframeEvaluation):
         return slotframe_blocks(answer)
     if isinstance(answer, ScheduleEvaluation):
