@@ -1,14 +1,18 @@
 """Links in JSON, GraphML, workbooks, arrays and a program's own objects, and the files of node settings."""
 
+import io
 import json
+import re
+import zipfile
 
+import h5py
 import networkx
 import numpy as np
 import pandas
 import pytest
 from pytest import approx
 
-from link_files import cell, mat, mat73, npy, npz, read, xlsx
+from link_files import cell, doubts_on, mat, mat73, npy, npz, read, xlsx
 from relayselect import InvalidInputError, route
 from relayselect.files.options import Unit
 
@@ -138,7 +142,7 @@ def test_a_ray_tracer_s_antennas_are_averaged_and_its_subcarriers_become_snapsho
     [
         ('[{"src": "a",\n "dst": }]', {}, "line 2, column 9"),
         ("[" * 100_000, {}, "nested too deeply"),
-        ('{"x": [{"a": 1}], "y": [{"a": 1}]}', {}, 'under the key "links"'),
+        ('{"x": [{"a": 1}], "y": [{"b": 1}]}', {}, 'Found "x.*" with "a"'),
         ('[{"src": "a", "dst": "b", "rssi": "weak"}]', {}, 'Record 1: "weak"'),
         (netjson("TQ", [{"source": "a", "target": "b", "cost": 200}]), {}, "LQI, TQ"),
         ("<?xml version='1.0'?><kml/>", {}, "not GraphML"),
@@ -217,3 +221,46 @@ def test_the_subcarriers_of_one_moment_are_one_sweep_whatever_the_order_of_the_a
     assert snapshots.levels_db[0] == approx(snr[:, 0, 1].T.ravel())
     one = read(npy(snr), axes="subcarrier,tx,rx,time", unit="snr-db", channel=2)
     assert one.snapshots().levels_db[0] == approx(snr[2, 0, 1])
+
+
+def rezipped(data, part, change, compression=zipfile.ZIP_DEFLATED):
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(file, "w", compression) as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)) if name == part else old.read(name))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("saved", [b"<v />", b"<v>0</v>"])
+def test_a_formula_that_was_never_computed_is_no_reading(saved):
+    workbook = xlsx(L=[[*HEADINGS, "snr"], ["a", "b", -70, "=C2+95"]])
+
+    def saved_with(value):
+        return rezipped(workbook, "xl/worksheets/sheet1.xml", lambda xml: re.sub(rb"(?<=</f>).*?(?=</c>)", value, xml))
+
+    with pytest.raises(InvalidInputError, match="uncomputed formula"):
+        read(saved_with(saved), value_column="snr")
+    assert read(saved_with(b"<v>25</v>"), value_column="snr").levels_db == {("a", "b"): 25}
+
+
+def test_a_merged_cell_holds_for_all_its_rows():
+    file = io.BytesIO()
+    pandas.DataFrame([*LINKS[::-1], ("a", "c", -9)], columns=HEADINGS).set_index(["src", "dst"]).to_excel(file)
+    assert read(file.getvalue()).levels_db == LEVELS | {("a", "c"): -9}
+
+
+def test_octave_s_hdf5_is_stored_by_columns():
+    file = io.BytesIO()
+    with h5py.File(file, "w") as root:
+        for path, kind in (("net", b"scalar struct"), ("net/value/rssi", b"matrix")):
+            root.create_group(path).attrs["OCTAVE_NEW_FORMAT"] = 1
+            root[f"{path}/type"] = np.bytes_(kind)
+        root["net/value/rssi/value"] = MATRIX.T
+    assert read(file.getvalue()).levels_db == {("0", "1"): -70.5, ("1", "2"): -80, ("2", "0"): -65.25}
+
+
+def test_a_diagonal_that_holds_readings_gets_a_warning_whose_cure_reads_them():
+    square = npz(snr_db=[[9.0, 1.0], [2.0, 8.0]])
+    assert "tx-only,rx-only" in doubts_on(square)
+    assert read(square, axes="tx-only,rx-only").levels_db["tx1", "rx1"] == 8
+    assert "diagonal" not in doubts_on(npz(rssi=MATRIX))

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from relayselect.errors import invalid
 from relayselect.files.hop_units import gain_fields
-from relayselect.files.notes import Doubt
+from relayselect.files.notes import Assumption, Doubt, Message, advice
 from relayselect.files.options import ArrayOptions
+from relayselect.files.refusals import refusal
 from relayselect.files.variables.axes import arranged, axes_advice, powers
 from relayselect.files.variables.variable import Kind, Variable, Variables, variable_named
 from relayselect.model.arrays import Floats
@@ -47,7 +48,7 @@ def read_layered(variables: Variables, options: ArrayOptions, hop_axis: int | No
     settings = [v for v in variables.values() if v.leaf in _SETTINGS and v.struct in ("", chosen[0].struct)]
     matrices = [matrix for variable in chosen for matrix in _matrices_in(variable)]
     if not any(matrix.size for matrix in matrices):
-        raise invalid("", f"{quoted(chosen[0].name)} is empty. Choose another with --variable.")
+        raise refusal(quoted(chosen[0].name), advice(" is empty. Choose another with {variable}."))
     if options.axes is None:
         _check_shapes(matrices)
     hops = []
@@ -61,8 +62,9 @@ def read_layered(variables: Variables, options: ArrayOptions, hop_axis: int | No
             hops += list(arranged(matrix, array, options, "hop", notes))
             _check_count(sum(hop.size for hop in hops))
     names = [variable.name for variable in chosen]
-    way = "rows receive, as --transpose asks" if options.transpose else "rows transmit (--transpose reverses that)"
-    notes.append(f"Read {counted(len(hops), 'hop')} from {', '.join(map(quoted, names))}; {way}.")
+    way = advice("receive, as {transpose} asks" if options.transpose else "transmit ({transpose} reverses that)")
+    kind = Message if options.transpose or options.axes else Assumption
+    notes.append(kind(f"Read {counted(len(hops), 'hop')} from {', '.join(map(quoted, names))}; rows ", way, "."))
     if ignored := [name for name, variable in variables.items() if variable not in chosen + settings]:
         notes.append(f"Ignored {', '.join(map(quoted, ignored[:20]))}.")
     if len(hops) == 1 and _is_node_matrix(hops[0]):
@@ -91,7 +93,9 @@ def _gain_variables(variables: Variables, options: ArrayOptions) -> list[Variabl
     candidates = candidates or {name: [v] for name, v in variables.items() if v.kind is Kind.UNUSABLE}
     if len(candidates) != 1:
         found = ", ".join(map(quoted, list(candidates or variables)[:20])) or "none"
-        raise invalid("", f"Cannot tell which variable holds the gains (found {found}). Name it with --variable.")
+        raise refusal(
+            f"Cannot tell which variable holds the gains (found {found}). ", advice("Name it with {variable}.")
+        )
     return next(iter(candidates.values()))
 
 
@@ -129,10 +133,10 @@ def _check_shapes(matrices: list[Variable]) -> None:
     """Refuses what could not be hops, before any of it is loaded."""
     for matrix in matrices:
         if len(matrix.shape) > 3:
-            raise invalid(
-                "",
-                f"{matrix.description}, which has {len(matrix.shape)} axes. {axes_advice(matrix.shape)} "
-                "For links between nodes, use that with: relayselect route FILE",
+            raise refusal(
+                f"{matrix.description}, which has {len(matrix.shape)} axes. ",
+                axes_advice(matrix.shape),
+                " For links between nodes, use that with: relayselect route FILE",
             )
     _check_count(sum(matrix.size for matrix in matrices))
 
@@ -145,9 +149,7 @@ def _check_count(gains: int) -> None:
 def _numbers(variable: Variable) -> NDArray[Any]:
     array = variable.load()
     if array.dtype.kind not in "iufc":
-        raise invalid(
-            "", f"{quoted(variable.name)} must hold a numeric matrix per hop. Choose another with --variable."
-        )
+        raise refusal(quoted(variable.name), advice(" must hold a numeric matrix per hop. Choose with {variable}."))
     return array
 
 
@@ -164,7 +166,7 @@ def _split(variable: Variable, array: Floats, hop_axis: int | None) -> list[Floa
             "For uneven layers, save a matrix per hop.",
         )
     if hop_axis is None and len(axes) > 1 and array.size > 1:
-        raise invalid("", f"{variable.description}, so any axis could count the hops. Give --hop-axis 0, 1 or 2.")
+        raise refusal(variable.description, advice(", so any axis could count the hops. Give {hop_axis} 0, 1 or 2."))
     return list(np.moveaxis(array, axes[0] if hop_axis is None else hop_axis, 0))
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from relayselect.errors import invalid
 from relayselect.files.headings import unit_named_by
-from relayselect.files.notes import Assumption, Doubt
+from relayselect.files.notes import Assumption, Doubt, advice
 from relayselect.files.options import Unit
 from relayselect.files.plausibility import is_weak, note_absurd_snr
+from relayselect.files.refusals import refusal
 from relayselect.model.arrays import Floats
 from relayselect.text import counted, quoted
 
@@ -23,22 +24,21 @@ def gain_fields(
     values = np.concatenate([hop.ravel() for hop in hops])
     chosen = _unit(name, values, unit)
     if chosen is not unit:
-        notes.append(Assumption(f"Took the values as {chosen.in_words}; --unit overrides."))
+        notes.append(Assumption(f"Took the values as {chosen.in_words}; ", advice("{unit} overrides.")))
     if blanks := np.isnan(values).sum():
         notes.append(Assumption(f"Took {counted(blanks, 'NaN')} to mean no link."))
     tx_dbm = _power_dbm(fields, "tx_power")
     noise_dbm = _power_dbm(fields, "noise_power")
     result: dict[str, Any] = {}
     if chosen.is_snr and (tx_dbm, noise_dbm) != (None, None):
-        raise invalid("", "SNRs include the powers already. Leave the powers out, or give --unit db or linear.")
+        raise refusal(advice("SNRs include the powers already. Leave the powers out, or give {unit:db} or linear."))
     if chosen in (Unit.RSSI_DBM, Unit.LOSS_DB) and noise_dbm is None:
-        flags = "--noise-power-dbm" if chosen is Unit.RSSI_DBM else "--tx-power-dbm and --noise-power-dbm"
-        raise invalid("", f"The values are {chosen.in_words}, so give {flags}.")
+        powers = advice("{noise_power_dbm}" if chosen is Unit.RSSI_DBM else "{tx_power_dbm} and {noise_power_dbm}")
+        raise refusal(f"The values are {chosen.in_words}, so give ", powers, ".")
     if chosen.is_linear:
         if (values < 0).any():
-            raise invalid(
-                "",
-                "Some gains are negative. For gains in dB give --unit db, and for received power --unit rssi-dbm. "
+            raise refusal(
+                advice("Some gains are negative. For gains in dB give {unit:db}, and for RSSI {unit:rssi-dbm}. "),
                 "Square real amplitudes first.",
             )
         result["gains"] = [np.where(np.isnan(hop), 0, hop) for hop in hops]
@@ -69,10 +69,9 @@ def _unit(name: str, values: Floats, given: Unit | None) -> Unit:
         if in_db or ((_USUAL_LOSSES_DB[0] <= sizes) & (sizes <= _USUAL_LOSSES_DB[1])).all():
             return Unit.LOSS_DB
         if (sizes > 1).any():  # up to 1 they are gains, which are often called path loss
-            raise invalid(
-                "",
-                f"{quoted(name)} is named like a loss. For losses in dB, give --unit loss-db. "
-                "For linear losses, save their inverses and give --unit linear.",
+            raise refusal(
+                f"{quoted(name)} is named like a loss. ",
+                advice("For losses in dB, give {unit:loss-db}. For linear ones, save their inverses: {unit:linear}."),
             )
     return Unit.DB if in_db else Unit.LINEAR
 

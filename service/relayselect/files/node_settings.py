@@ -12,7 +12,7 @@ from typing import Any
 
 from relayselect.files.cells import is_blank, is_summary, name_in, number_in, text_of, truth_in
 from relayselect.files.formats.delimited import split_rows
-from relayselect.files.formats.json_links import is_json, parse_json
+from relayselect.files.formats.json_text import is_json, parse_json
 from relayselect.files.formats.rows import ROWS_ABOVE_TABLE, tidied
 from relayselect.files.formats.workbook import is_workbook, sheet_rows
 from relayselect.files.headings import words_in

@@ -8,15 +8,20 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from xml.parsers import expat
 
 from relayselect.errors import RelaySelectError, invalid
-from relayselect.files.notes import Assumption
+from relayselect.files.notes import Assumption, advice
+from relayselect.files.options import ArrayOptions
+from relayselect.files.refusals import refusal
 from relayselect.text import printable, quoted
 
-MAX_FILE_BYTES = 512 << 20
+MAX_FILE_BYTES = ArrayOptions.max_bytes
 
+_CELL_BYTES = 4
+"""What a table takes for a cell, even a blank or repeated one."""
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,17 +32,34 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+class Allowance:
+    """The bytes that a file may still unpack to. A reader spends them before it takes the memory."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = self.left = limit
+
+    def spend(self, size: int = 0, cells: int = 0) -> None:
+        self.left -= size + cells * _CELL_BYTES
+        if self.left < 0:
+            raise invalid("", f"Unpacked, the file holds over {self.limit / 2**20:.4g} MiB. Cut it down first.")
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     """The contents of a file, or of standard input for `-`, unpacked if they are gzipped."""
     try:
         with sys.stdin.buffer if str(path) == "-" else path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise invalid("", f"Cannot read {quoted(path.name)}: {getattr(error, 'strerror', None) or error}.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise invalid("", f"{quoted(path.name)} holds over {MAX_FILE_BYTES >> 20} MiB. Cut it down first.")
+            return unpacked(file.read(limit + 1), limit, quoted(path.name))
+    except OSError as error:
+        raise invalid("", f"Cannot read {quoted(path.name)}: {error.strerror or error}.") from None
+
+
+def unpacked(data: bytes, limit: int, name: str = "the file") -> bytes:
+    if data.startswith(b"\x1f\x8b") and len(data) <= limit:
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise invalid("", f"Cannot read {name}: {error}.") from None
+    Allowance(limit).spend(len(data))
     return data
 
 
@@ -46,9 +68,25 @@ def zip_members(data: bytes) -> list[str]:
     if not data.startswith(b"PK\x03\x04"):
         return []
     try:
-        return zipfile.ZipFile(io.BytesIO(data)).namelist()
+        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
         raise invalid("", "The file is a damaged archive. Was it cut off? Copy or save it again.") from None
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise invalid("", "Only deflated archives are read, since others cannot be unpacked a little at a time.")
+    return [member.filename for member in members]
+
+
+def refuse_xml_entities(xml: bytes | str) -> None:
+    """Refuses XML that has declarations of its own, which could name other files or unpack without bound."""
+
+    def check(_name: str, _system: str | None, _public: str | None, has_declarations: int) -> None:
+        if has_declarations:
+            raise invalid("", "The XML declares entities, which are never read. Remove its DOCTYPE.")
+
+    parser = expat.ParserCreate()
+    parser.StartDoctypeDeclHandler = check
+    with reporting_damage("XML"), suppress(expat.ExpatError):  # a workbook also has parts that are no XML
+        parser.Parse(xml, True)
 
 
 @contextmanager
@@ -73,8 +111,8 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         raise invalid("", f"{quoted(str(chosen))} is not a text encoding. Try one like cp1251 or shift_jis.") from None
     except UnicodeError as error:
         if chosen:
-            raise invalid("", f"The file is not valid {chosen} ({error}). Name its encoding with --encoding.") from None
-        notes.append(Assumption("The file is not UTF-8; assumed Windows-1252. If names look wrong, give --encoding."))
+            raise refusal(f"The file is not valid {chosen} ({error}). ", advice("Name it with {encoding}.")) from None
+        notes.append(Assumption(advice("Not UTF-8, so assumed Windows-1252. If names look wrong, give {encoding}.")))
         text = data.decode("cp1252", errors="backslashreplace")
     if "\x1b" in text:
         text = _TERMINAL_COLOUR.sub("", text)

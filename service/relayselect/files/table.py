@@ -12,8 +12,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from relayselect.errors import invalid
 from relayselect.files.cells import number_in
 from relayselect.files.options import Unit
+from relayselect.files.source import MAX_FILE_BYTES, Allowance
 from relayselect.model.arrays import Floats
 from relayselect.text import counted
 
@@ -24,6 +26,7 @@ NumberedRow = tuple[int, list[str]]
 
 _TEXT = np.dtypes.StringDType()
 BLOCK_ROWS = 1_000
+MOST_COLUMNS = 2_000
 _MOST_TEXTS_REMEMBERED = 20_000
 
 
@@ -193,11 +196,15 @@ class Block:
 RowStream = Iterable[NumberedRow | Block]
 
 
-def table_of(headings: Sequence[str], rows: RowStream, line_word: str = "Line") -> Table:
+def table_of(headings: Sequence[str], rows: RowStream, line_word: str = "Line", limit: int = MAX_FILE_BYTES) -> Table:
     """The table of these rows, which are padded or cut to the width of the headings."""
+    if len(headings) > MOST_COLUMNS:
+        raise invalid("", f"The table has {len(headings):,} columns. Give a row for each reading.")
+    allowance = Allowance(limit)
     builders = [_ColumnBuilder() for _ in headings]
     lines = array("i")
     for block in _in_blocks(rows):
+        allowance.spend(cells=len(block.lines) * len(headings))
         lines.fromlist(list(block.lines))
         padded = chain(block.columns, repeat([""] * len(block.lines)))
         for builder, cells in zip(builders, padded, strict=False):

@@ -5,7 +5,9 @@ from dataclasses import replace
 from xml.etree import ElementTree
 
 from relayselect.errors import invalid
-from relayselect.files.formats.records import table_of_records
+from relayselect.files.formats.nested import table_of_records
+from relayselect.files.options import TableOptions
+from relayselect.files.source import Allowance, refuse_xml_entities
 from relayselect.files.table import Table
 from relayselect.text import quoted
 
@@ -17,7 +19,8 @@ def is_xml(text: str) -> bool:
     return bool(_START.match(text))
 
 
-def table_in_graphml(xml: bytes | str, notes: list[str]) -> Table:
+def table_in_graphml(xml: bytes | str, options: TableOptions, notes: list[str]) -> Table:
+    refuse_xml_entities(xml)
     try:
         root = ElementTree.fromstring(xml)
     except (ElementTree.ParseError, ValueError, LookupError) as error:
@@ -27,6 +30,8 @@ def table_in_graphml(xml: bytes | str, notes: list[str]) -> Table:
         raise invalid("", "This XML is not GraphML with one graph. Export the links as GraphML or CSV.")
     (graph,) = graphs
     keys = root.findall("{*}key")
+    elements = sum(element.tag.endswith(("node", "edge")) for element in graph.iter())
+    Allowance(options.max_bytes).spend(cells=len(keys) * elements)  # each has the default of every key
     names = _node_names({node.get("id", ""): _data(node, keys) for node in graph.iterfind(".//{*}node")}, notes)
     by_default = "false" if graph.get("edgedefault") == "undirected" else "true"
     directed: list[dict[str, str | None]] = []
@@ -37,7 +42,7 @@ def table_in_graphml(xml: bytes | str, notes: list[str]) -> Table:
         (directed if edge.get("directed", by_default) in ("true", "1") else undirected).append(link)
     if directed:  # the table as a whole is not symmetric, so an undirected edge is two links
         undirected += [link | {"source": link["target"], "target": link["source"]} for link in undirected]
-    table = table_of_records(directed + undirected, notes, "Edge")
+    table = table_of_records(directed + undirected, options, notes, "Edge")
     return replace(table, nodes=list(names.values()), symmetric=not directed)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from relayselect.errors import invalid
 from relayselect.files.cells import text_of
 from relayselect.files.formats.layouts import table_in_rows
+from relayselect.files.formats.nested import table_in_document, table_of_records
 from relayselect.files.formats.node_arrays import table_in_variables
-from relayselect.files.formats.records import table_of_records
 from relayselect.files.options import TableOptions, Unit
 from relayselect.files.table import Column, Table, table_of
 from relayselect.files.variables.variable import variable_of
@@ -18,18 +18,20 @@ from relayselect.files.variables.variable import variable_of
 
 def table_in_memory(source: Any, options: TableOptions, notes: list[str]) -> Table:
     if hasattr(source, "is_directed") and hasattr(source, "edges"):
-        return _table_in_graph(source, notes)
+        return _table_in_graph(source, options, notes)
     if hasattr(source, "columns") and hasattr(source, "iloc"):
         return _table_in_frame(source, options, notes)
     if isinstance(source, np.ndarray) and source.dtype.kind in "iufcV":
         return table_in_variables({"array": variable_of("array", source)}, options, notes)
+    if isinstance(source, Mapping) and not any(isinstance(ends, tuple) for ends in source):
+        return table_in_document(source, options, notes)
     if isinstance(source, Mapping):
         source = [(*ends, level) if isinstance(ends, tuple) else ends for ends, level in source.items()]
     if isinstance(source, bytes) or not isinstance(source, Iterable):
         raise invalid("", f"Expected a file name, rows, a data frame or a graph, not {type(source).__name__}.")
     items = list(source)
     if items and all(isinstance(item, Mapping) for item in items):
-        return table_of_records(items, notes, "Row")
+        return replace(table_in_document(items, options, notes), line_word="Row")
     return _table_in_triples(items)
 
 
@@ -41,12 +43,12 @@ def _table_in_triples(items: list[Any]) -> Table:
     return replace(table_of(["tx", "rx", "gain_db"], rows, "Row"), unit=Unit.DB)
 
 
-def _table_in_graph(graph: Any, notes: list[str]) -> Table:
+def _table_in_graph(graph: Any, options: TableOptions, notes: list[str]) -> Table:
     records = [
         {"source": tx, "target": rx} | {key: value for key, value in data.items() if key not in ("source", "target")}
         for tx, rx, data in graph.edges(data=True)
     ]
-    table = table_of_records(records, notes, "Edge")
+    table = table_of_records(records, options, notes, "Edge")
     return replace(table, nodes=list(map(text_of, graph.nodes)), symmetric=not graph.is_directed())
 
 

@@ -24,7 +24,7 @@ def table_in_rows(rows: RowStream, options: TableOptions, notes: list[str]) -> T
     header = _known_header(head[:ROWS_ABOVE_TABLE], options)
     if header is None:
         head += take_rows(rest, MOST_NODES + 1 - len(head))
-        if not named and len(head) <= MOST_NODES and (matrix := read_matrix(head, notes)):
+        if not named and len(head) <= MOST_NODES and (matrix := read_matrix(head, options.max_bytes, notes)):
             return matrix
         start = _first_link(head[:ROWS_ABOVE_TABLE])
         if start > 0 and _could_be_header(head[start - 1], head[start]):
@@ -39,7 +39,8 @@ def table_in_rows(rows: RowStream, options: TableOptions, notes: list[str]) -> T
     widest_named = max((int(name) for name in named if name.isdecimal()), default=0)
     headings += [""] * (min(widest_named, max(len(row.cells) for row in head)) - len(headings))
     header_cells = [] if header is None else head[header].cells
-    return table_of(headings, _body(chain(head[start:], rest), header_cells, len(headings), notes))
+    body = _body(chain(head[start:], rest), header_cells, len(headings), notes)
+    return table_of(headings, body, limit=options.max_bytes)
 
 
 def _with_spaced_header_split(rows: list[Row], options: TableOptions) -> list[Row]:

@@ -7,12 +7,16 @@ from numpy.typing import NDArray
 
 from relayselect.errors import invalid
 from relayselect.files.cells import text_of
+from relayselect.files.formats.node_matrix import holds_readings
 from relayselect.files.formats.orientation import named_first
 from relayselect.files.headings import Role, header_score, role_of
+from relayselect.files.notes import Doubt, advice
 from relayselect.files.options import TableOptions, Unit
-from relayselect.files.table import Column, Table
-from relayselect.files.variables.axes import arranged, axes_advice, count_frequencies
+from relayselect.files.refusals import refusal
+from relayselect.files.table import MOST_COLUMNS, Column, Table
+from relayselect.files.variables.axes import arranged, axes_advice, axes_apart, count_frequencies
 from relayselect.files.variables.variable import Kind, Variable, Variables, variable_named
+from relayselect.model.arrays import Floats
 from relayselect.text import counted, quoted
 
 _NAME_VARIABLES = ("names", "nodes", "node_names", "labels", "ids", "node_ids")
@@ -27,12 +31,12 @@ def table_in_variables(variables: Variables, options: TableOptions, notes: list[
     array = variable.load()
     if array.dtype.names:
         return _list_of({name: array[name].ravel() for name in array.dtype.names if not array.dtype[name].shape})
-    if array.dtype.kind not in "iufc":
-        raise invalid("", f"{quoted(variable.name)} holds no readings. Choose another with --variable.")
+    if array.dtype.kind not in "iufc" or not array.size:
+        raise refusal(quoted(variable.name), advice(" holds no readings. Choose another with {variable}."))
     if options.axes is None and (array.ndim != 2 or array.shape[0] != array.shape[1]):
         if array.ndim == 2 and _could_be_list(array, options):
             return _list_of(dict(enumerate(array.T)))
-        raise invalid("", f"{variable.description}, not a square matrix. {axes_advice(array.shape)}")
+        raise refusal(f"{variable.description}, not a square matrix. ", axes_advice(array.shape))
     return _matrix(variable, array, variables, options, notes)
 
 
@@ -46,10 +50,9 @@ def _choose(variables: Variables, name: str | None) -> Variable:
     candidates = named or square or matrices or arrays or list(variables.values())
     if len(candidates) != 1:
         found = ", ".join(quoted(variable.name) for variable in candidates[:20]) or "none"
-        raise invalid(
-            "",
-            f"Cannot tell which variable holds the links (found {found}). Name it with --variable. "
-            "For a matrix per hop, use: relayselect solve FILE",
+        raise refusal(
+            f"Cannot tell which variable holds the links (found {found}). ",
+            advice("Name it with {variable}. For a matrix per hop, use: relayselect solve FILE"),
         )
     return candidates[0]
 
@@ -73,6 +76,8 @@ def _could_be_list(array: NDArray[Any], options: TableOptions) -> bool:
 
 
 def _list_of(vectors: dict[Any, NDArray[Any]]) -> Table:
+    if not 0 < len(vectors) <= MOST_COLUMNS or len({len(vector) for vector in vectors.values()}) > 1:
+        raise invalid("", "The array is no list of links. Give it a row for each reading.")
     columns = [Column.of_texts(_texts(vector)) for vector in vectors.values()]
     headings = [name if isinstance(name, str) else "" for name in vectors]
     return Table(headings, columns, np.arange(1, len(columns[0].codes) + 1), "Row")
@@ -84,7 +89,7 @@ def _matrix(
     notes.append(f"{variable.description}.")
     is_complex = np.iscomplexobj(array)
     stack = arranged(variable, array, options, "snapshot", notes)  # (snapshots, transmitters, receivers)
-    row_names, column_names = _node_names(variables, stack.shape[1], stack.shape[2], notes)
+    row_names, column_names = _node_names(variables, stack, options, notes)
     snapshot_of, row_of, column_of = np.indices(stack.shape, np.int32).reshape(3, -1)
     headings = ["", "", variable.leaf]
     columns = [Column.of_texts(row_names)[row_of], Column.of_texts(column_names)[column_of], Column.of_numbers(stack)]
@@ -104,9 +109,11 @@ def _matrix(
     )
 
 
-def _node_names(variables: Variables, height: int, width: int, notes: list[str]) -> tuple[list[str], list[str]]:
+def _node_names(variables: Variables, stack: Floats, options: TableOptions, notes: list[str]) -> tuple[list[str], ...]:
     """The names of the rows, and of the columns."""
-    if height != width:
+    _, height, width = stack.shape
+    apart = axes_apart(options)
+    if height != width or apart is None:
         notes.append(f"The {counted(height, 'transmitter')} are named from tx0, and the {width} receivers from rx0.")
         return [f"tx{index}" for index in range(height)], [f"rx{index}" for index in range(width)]
     for variable in variables.values():
@@ -116,5 +123,8 @@ def _node_names(variables: Variables, height: int, width: int, notes: list[str])
                 notes.append(f"Named the nodes by {quoted(variable.name)}.")
                 return names, names
     notes.append("The nodes are numbered from 0, and transmitter i is the same node as receiver i.")
+    if holds_readings(stack.diagonal(axis1=1, axis2=2)):
+        cure = advice("If transmitters and receivers are different nodes, give {axes}.", axes=apart)
+        notes.append(Doubt("The diagonal holds readings, which were skipped as self-links. ", cure))
     names = [str(index) for index in range(height)]
     return names, names

@@ -10,8 +10,10 @@ from relayselect.files.cells import is_blank, is_summary, name_in, number_in
 from relayselect.files.formats.orientation import orientation_of
 from relayselect.files.formats.rows import ROWS_ABOVE_TABLE, Row
 from relayselect.files.headings import Role, role_of, words_in
-from relayselect.files.notes import Assumption
+from relayselect.files.notes import Assumption, Doubt
+from relayselect.files.source import Allowance
 from relayselect.files.table import Column, Table, note_skipped
+from relayselect.model.arrays import Floats
 from relayselect.text import quoted
 
 MOST_NODES = 5_000
@@ -26,7 +28,7 @@ class _Matrix(NamedTuple):
     """By the index of the cell in a row."""
 
 
-def read_matrix(rows: list[Row], notes: list[str]) -> Table | None:
+def read_matrix(rows: list[Row], limit: int, notes: list[str]) -> Table | None:
     """The table of a matrix, under any titles. None if the rows are no matrix."""
     for top, first in enumerate(rows[:ROWS_ABOVE_TABLE]):
         body = [row for row in rows[top + 1 :] if not row.cells[0].startswith("# ")]
@@ -35,13 +37,19 @@ def read_matrix(rows: list[Row], notes: list[str]) -> Table | None:
         for headings in (["", *header.cells], header.cells) if lacks_corner else (header.cells,):
             for labels in (0, len(headings) - 1):
                 if _names_both_edges(headings, body, labels):
+                    Allowance(limit).spend(cells=len(headings) * len(body))
                     note_skipped([row.line for row in rows[:top]], "above the table", notes)
                     labelled = _read_labelled(headings, body, labels, notes)
                     return _table(labelled, headings[labels], rows[:top], body[0], notes)
         if len(first.cells) > 2 and _is_numeric(first):
             break  # readings are no title, so no header comes after them
-    matrix = _read_unlabelled(rows, notes)
+    matrix = _read_unlabelled(rows, limit, notes)
     return None if matrix is None else _table(matrix, "", rows[: rows.index(matrix.rows[0])], matrix.rows[0], notes)
+
+
+def holds_readings(diagonal: Floats) -> bool:
+    """Whether a diagonal varies, unlike one that is filled with a mark such as 0 or NaN."""
+    return len(np.unique(diagonal[np.isfinite(diagonal)])) > 1
 
 
 def _table(matrix: _Matrix, corner: str, titles: list[Row], first_row: Row, notes: list[str]) -> Table:
@@ -169,18 +177,21 @@ def _could_be_list(square: list[Row]) -> bool:
     return len(square) == 3 and has_node_numbers and not has_zero_diagonal
 
 
-def _read_unlabelled(rows: list[Row], notes: list[str]) -> _Matrix | None:
+def _read_unlabelled(rows: list[Row], limit: int, notes: list[str]) -> _Matrix | None:
     """A square of numbers, with names along the top or nowhere."""
     numeric = [row for row in rows if _is_numeric(row)]
     size = max((len(row.cells) for row in numeric), default=0)
     if size < 3 or len(numeric) != size or _could_be_list(numeric):
         return None
+    Allowance(limit).spend(cells=size * size)
     above = rows[: rows.index(numeric[0])]
     if above and len(above[-1].cells) == size:
         names = [name_in(label.removeprefix("# ")) for label in above.pop().cells]
     else:
         names = [str(index) for index in range(size)]
         notes.append("The matrix has no names, so its nodes are numbered from 0.")
+        if holds_readings(Column.of_texts([row.cell(index) for index, row in enumerate(numeric)]).numbers()):
+            notes.append(Doubt("The diagonal holds readings, which were skipped. Is row i the same node as column i?"))
     below = {row.line for row in rows if row.line > numeric[0].line} - {row.line for row in numeric}
     note_skipped([row.line for row in above] + sorted(below), "of text", notes)
     return _Matrix(numeric, names, dict(enumerate(names)))

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from relayselect.errors import invalid
 from relayselect.files.headings import unit_named_by
-from relayselect.files.notes import Assumption
+from relayselect.files.notes import Assumption, Message, Option, advice
 from relayselect.files.options import ArrayOptions
+from relayselect.files.refusals import refusal
 from relayselect.files.variables.variable import Variable
 from relayselect.model.arrays import Floats
 from relayselect.text import quoted, suggestion
@@ -17,8 +18,8 @@ from relayselect.text import quoted, suggestion
 SIONNA_AXES = "rx,antenna,tx,antenna,time,frequency"
 
 _SPELLINGS = {
-    "tx": ("tx", "transmitter", "src"),
-    "rx": ("rx", "receiver", "dst"),
+    "tx": ("tx", "transmitter", "src", "tx_only"),
+    "rx": ("rx", "receiver", "dst", "rx_only"),
     "hop": ("hop",),
     "time": ("snapshot", "time", "batch"),
     "frequency": ("frequency", "freq", "subcarrier", "channel"),
@@ -28,15 +29,15 @@ _SPELLINGS = {
 _MEANINGS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words}
 
 
-def axes_advice(shape: tuple[int, ...]) -> str:
+def axes_advice(shape: tuple[int, ...]) -> Message:
     """How to name the axes of an array of this shape."""
     if len(shape) == 6:
-        return f"Name its axes: a frequency response from Sionna RT has --axes {SIONNA_AXES}."
+        return advice("Name its axes: a frequency response from Sionna RT has {axes}.", axes=SIONNA_AXES)
     example = ["time"] * len(shape)
     equal = [axis for axis, size in enumerate(shape) if size > 1 and shape.count(size) > 1]
     for axis, end in zip(equal[-2:] or range(len(shape)), ("tx", "rx"), strict=False):
         example[axis] = end
-    return f"Name its axes, as in --axes {','.join(example)}."
+    return advice("Name its axes, as in {axes}.", axes=",".join(example))
 
 
 def arranged(
@@ -54,9 +55,8 @@ def arranged(
     values = powers(array, options, notes)
     axes = {meaning: [axis for axis, other in enumerate(meanings) if other == meaning] for meaning in _SPELLINGS}
     if stacked == "hop" and any(values.shape[axis] > 1 for axis in axes["time"] + axes["frequency"]):
-        raise invalid(
-            "",
-            "A layered network has no snapshots. In --axes, put an index like 0, or mean, for each such axis. "
+        raise refusal(
+            advice("A layered network has no snapshots. In {axes}, put an index like 0, or mean, for each such axis. "),
             "For links between nodes, use: relayselect route FILE --axes ...",
         )
     if stacked == "snapshot" and axes["hop"]:
@@ -65,14 +65,11 @@ def arranged(
         unit = options.unit or unit_named_by(variable.leaf)
         is_linear |= unit.is_linear if unit else not variable.leaf.lower().endswith("db") and not (values < 0).any()
         if not is_linear:
-            raise invalid("", "Only linear powers can be averaged or summed. In --axes, put an index like 0 instead.")
+            raise refusal(advice("Only linear powers can be averaged or summed. In {axes}, put an index like 0."))
         values = np.nan_to_num(values, nan=0, posinf=np.inf).sum(tuple(axes["sum"]), keepdims=True)
         values = values.mean(tuple(axes["mean"]), keepdims=True)
-        notes.append(
-            Assumption(
-                "Averaged the power over antennas, and summed it over paths; an index in --axes picks one instead."
-            )
-        )
+        merged = advice("Averaged the power over antennas, and summed it over paths; an index in {axes} picks one.")
+        notes.append(Assumption(merged))
     last_axes = axes["frequency"] + axes["tx"] + axes["rx"]
     values = np.moveaxis(values, last_axes, range(-len(last_axes), 0))
     return values.reshape(math.prod(values.shape[:-2]), *values.shape[-2:])
@@ -84,29 +81,40 @@ def count_frequencies(variable: Variable, options: ArrayOptions) -> int:
     return math.prod(size for word, size in zip(words, variable.shape, strict=True) if word in _SPELLINGS["frequency"])
 
 
+def axes_apart(options: ArrayOptions) -> str | None:
+    """The axes that make transmitter i and receiver i different nodes. None if they do already."""
+    axes = options.axes or "tx,rx"
+    words = [f"{_MEANINGS[word]}-only" if _MEANINGS.get(word) in ("tx", "rx") else word for word in _split(axes)]
+    return None if {"tx_only", "rx_only"} & set(_split(axes)) else ",".join(words)
+
+
 def powers(array: NDArray[Any], options: ArrayOptions, notes: list[str]) -> Floats:
     """The array as floats, with each complex amplitude h turned into |h|^2."""
     if not np.iscomplexobj(array):
         return array.astype(float)
     if options.unit is not None and not options.unit.is_linear:
-        raise invalid("", "Complex values are amplitudes, not dB. Give --unit linear.")
+        raise refusal(advice("Complex values are amplitudes, not dB. Give {unit:linear}."))
     note = Assumption("The values are complex, so took them as amplitudes h and used |h|^2.")
     if note not in notes:
         notes.append(note)
     return np.asarray(np.abs(array.astype(complex)) ** 2)
 
 
+def _split(axes: str) -> list[str]:
+    return [word.strip().replace("-", "_") for word in axes.lower().split(",")]
+
+
 def _words(variable: Variable, axes: str) -> list[str]:
-    words = [word.strip().replace("-", "_") for word in axes.lower().split(",")]
+    words = _split(axes)
     if len(words) != len(variable.shape):
-        raise invalid("", f"{variable.description}, but --axes names {len(words)}. {axes_advice(variable.shape)}")
+        raise refusal(f"{variable.description}, but {len(words)} axes are named. ", axes_advice(variable.shape))
     for word, size in zip(words, variable.shape, strict=True):
         if word.isdecimal() and int(word) >= size:
-            raise invalid("", f"--axes picks index {word} of an axis of size {size}. Indices start at 0.")
+            raise refusal(Option("axes"), f" picks index {word} of an axis of size {size}. Indices start at 0.")
         if not word.isdecimal() and word not in _MEANINGS:
             hint = suggestion(word, _MEANINGS) or " Use tx, rx, hop, time, frequency, antenna, path or an index."
-            raise invalid("", f"--axes has the unknown word {quoted(word)}.{hint}")
+            raise refusal(Option("axes"), f" has the unknown word {quoted(word)}.{hint}")
     meanings = [_MEANINGS.get(word) for word in words]
     if meanings.count("tx") != 1 or meanings.count("rx") != 1:
-        raise invalid("", "--axes must name tx once and rx once.")
+        raise refusal(advice("{axes} must name tx once and rx once."))
     return words

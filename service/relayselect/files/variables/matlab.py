@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from relayselect.extras import require
-from relayselect.files.variables.variable import MOST_BYTES, Kind, Variable, too_large, unusable, variable_of
+from relayselect.files.source import Allowance
+from relayselect.files.variables.variable import Kind, Variable, unusable, variable_of
 
 _HEADER_BYTES = 128
 _TAG_BYTES = 8
@@ -30,24 +30,22 @@ def _is_version_4(data: bytes) -> bool:
     return False
 
 
-def matlab_variables(data: bytes) -> list[Variable]:
-    require("scipy", "mat", "Reading .mat files")
+def matlab_variables(data: bytes, allowance: Allowance) -> list[Variable]:
     variables: list[Variable] = []
-    room_for_structs = MOST_BYTES
     for file, size in [(data, 0)] if _is_version_4(data) else _split(data):
         for name, shape, matlab_class in _listed(file):
-            if size > (room_for_structs if matlab_class == "struct" else MOST_BYTES):
-                variables.append(too_large(name, shape))
+            if matlab_class == "struct" and size > allowance.left // 2:  # a field that is used is counted again
+                variables.append(unusable(name, shape, "is too large a struct. Save only the gains, as a variable."))
             elif matlab_class == "struct":  # its fields are known only once it is read
+                allowance.spend(size)
                 variables += _fields(name, _read(file, name))
-                room_for_structs -= size
             elif matlab_class == "cell":
-                variables.append(Variable(name, shape, Kind.CELLS, partial(_read_cells, file, name)))
+                variables.append(Variable(name, shape, Kind.CELLS, partial(_read_cells, file, name), size))
             elif matlab_class in ("object", "opaque", "function"):
                 variables.append(_object(name))
             else:
                 kind = Kind.TEXT if matlab_class == "char" else Kind.NUMBERS
-                variables.append(Variable(name, shape, kind, partial(_read, file, name)))
+                variables.append(Variable(name, shape, kind, partial(_read, file, name), size))
     return variables
 
 

@@ -11,7 +11,9 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from relayselect.files.source import zip_members
-from relayselect.files.variables.variable import MOST_BYTES, Variable, kind_of_dtype, too_large, unusable
+from relayselect.files.variables.variable import Variable, kind_of_dtype, unusable
+
+_LONGEST_HEADER_BYTES = 10_240
 
 
 def is_numpy(data: bytes) -> bool:
@@ -28,15 +30,16 @@ def numpy_variables(data: bytes) -> list[Variable]:
 
 def _variable(name: str, open_file: Callable[[], IO[bytes]]) -> Variable:
     with open_file() as file:
-        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        shape, _, dtype = read_header(file)
+        head = io.BytesIO(file.read(_LONGEST_HEADER_BYTES))
+    read_header = npy.read_array_header_1_0 if npy.read_magic(head) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(head)
+    if min(shape, default=0) < 0:
+        raise ValueError("a size is negative")
     if dtype.hasobject:
         return unusable(name, shape, "holds pickled objects, which are never loaded. Use numpy.savez(file, *hops).")
-    if math.prod(shape) * dtype.itemsize > MOST_BYTES:
-        return too_large(name, shape)
 
     def fetch() -> NDArray[Any]:
         with open_file() as file:
             return npy.read_array(file, allow_pickle=False)
 
-    return Variable(name, shape, kind_of_dtype(dtype), fetch)
+    return Variable(name, shape, kind_of_dtype(dtype), fetch, math.prod(shape) * dtype.itemsize)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relayselect.errors import invalid
-from relayselect.files.source import reporting_damage
+from relayselect.files.notes import advice
+from relayselect.files.refusals import refusal
+from relayselect.files.source import Allowance, reporting_damage
 from relayselect.text import quoted, suggestion
 
 MOST_VALUES = 10_000_000
-MOST_BYTES = 16 * MOST_VALUES
 
 
 class Kind(Enum):
@@ -34,6 +35,10 @@ class Variable:
     kind: Kind
     fetch: Callable[[], Any]
     """Reads the array, or for cells a list of variables. Use `load` or `cells`, which check the size first."""
+    stored_bytes: int = 0
+    """What fetching it takes, if that is more than its values take as floats."""
+    allowance: Allowance | None = None
+    """That of its file."""
 
     @property
     def leaf(self) -> str:
@@ -61,17 +66,19 @@ class Variable:
 
     def load(self, most_values: int = MOST_VALUES) -> NDArray[Any]:
         if self.kind is Kind.CELLS:
-            raise invalid("", f"{quoted(self.name)} is a cell array, not a numeric matrix. Choose with --variable.")
+            raise refusal(quoted(self.name), advice(" is a cell array, not a numeric matrix. Choose with {variable}."))
         value = self._checked_fetch(most_values)
         with reporting_damage("an array file"):
             return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
 
     def cells(self) -> list["Variable"]:
-        return list(self._checked_fetch(MOST_VALUES))
+        return [replace(cell, allowance=self.allowance) for cell in self._checked_fetch(MOST_VALUES)]
 
     def _checked_fetch(self, most_values: int) -> Any:
         if self.size > most_values:
             raise invalid("", f"{self.description}, over the limit of {most_values:,} values. Save a smaller part.")
+        if self.allowance:
+            self.allowance.spend(max(self.stored_bytes, self.size * np.dtype(float).itemsize))
         with reporting_damage("an array file"):
             return self.fetch()
 
@@ -96,13 +103,9 @@ def unusable(name: str, shape: tuple[int, ...], reason: str) -> Variable:
     """A variable that is an error only if it is used. `reason` follows its name."""
 
     def refuse() -> None:
-        raise invalid("", f"{quoted(name)} {reason}")
+        raise refusal(quoted(name), " ", reason)
 
     return Variable(name, shape, Kind.UNUSABLE, refuse)
-
-
-def too_large(name: str, shape: tuple[int, ...]) -> Variable:
-    return unusable(name, shape, f"unpacks to over {MOST_BYTES >> 20} MiB. Save only the gains, as a variable.")
 
 
 def variable_named(variables: Variables, name: str) -> Variable:

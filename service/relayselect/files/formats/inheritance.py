@@ -1,0 +1,128 @@
+"""The columns of the records at a place: their own fields, and the fields and keys of all that holds them."""
+
+import re
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from relayselect.errors import invalid
+from relayselect.files.cells import text_of
+from relayselect.files.formats.places import ENDS, Place
+from relayselect.files.headings import Role, header_score, role_of
+from relayselect.files.notes import Assumption, Doubt, Option, advice
+from relayselect.files.options import TableOptions
+from relayselect.files.source import Allowance
+from relayselect.files.table import MOST_COLUMNS, Column
+from relayselect.text import quoted
+
+_NAMES = ("id", "name", "hostname", "label", "ip", "pubkey", "callsign", "eui", "deveui", "dev_eui", "dev_id")
+_SHARED = (None, Role.TIME, Role.DATE, Role.SNAPSHOT, Role.CHANNEL)
+"""The roles in which a holder's field holds for its records. Its reading or its status is its own."""
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_FEW_KEYS = 5
+"""So few keys may be kinds of link, such as "measured" and "predicted"."""
+
+
+class _Field(NamedTuple):
+    heading: str
+    column: Column
+    depth: int
+    """0 for the records' own, 1 for their holder's, and so on."""
+    noun: str
+    """What its owner is called."""
+    is_key: bool
+
+    @property
+    def could_be_an_end(self) -> bool:
+        is_id_of_an_end = role_of(self.noun) in ENDS and self.heading.lower().endswith(("id", "eui"))
+        return self.is_key or is_name(self.heading) or is_id_of_an_end
+
+    @property
+    def texts(self) -> set[str]:
+        return set(self.column.labels(str)[0]) - {""}
+
+
+def is_name(heading: str) -> bool:
+    return heading.lower() in _NAMES or role_of(heading) in (*ENDS, Role.NODE)
+
+
+def columns_of(place: Place, options: TableOptions, notes: list[str]) -> dict[str, Column]:
+    fields = _fields_of(place, Allowance(options.max_bytes))
+    named = {options.tx_column, options.rx_column} - {None, "node", "neighbor", "from", "to"}
+    ends = {} if named else _ends([field for field in fields if field.could_be_an_end], options, notes)
+    columns = {heading: field.column for heading, field in ends.items()}
+    for field in fields:
+        is_spare_name = bool(ends) and role_of(field.heading) in (*ENDS, Role.NODE) and field.heading not in ends
+        is_shared = field.depth == 0 or role_of(field.heading) in _SHARED or (not ends and is_name(field.heading))
+        if is_shared and not is_spare_name and not any(field is end for end in ends.values()):
+            heading = f"{field.noun or 'outer'}.{field.heading}" if field.heading in columns else field.heading
+            columns.setdefault(heading, field.column)
+            keys = sorted(field.texts) if field.is_key and ends and role_of(heading) is None else []
+            if 1 < len(keys) <= _FEW_KEYS and not keys[0].isdecimal() and not options.where:
+                cure = Option("where", f"{heading}={keys[0]}")
+                notes.append(Assumption(f"Merged the links under {', '.join(map(quoted, keys))}; ", cure, " picks."))
+    if len(columns) > MOST_COLUMNS:
+        raise invalid("", f"The records have {len(columns):,} different fields. Give a record for each reading.")
+    return columns
+
+
+def _fields_of(start: Place, allowance: Allowance) -> list[_Field]:
+    fields = []
+    rows = np.arange(len(start.values))
+    place: Place | None = start
+    depth = 0
+    while place is not None:
+        allowance.spend(cells=len(rows) * (len(place.fields) + 1))
+        for name, cells in place.fields.items():
+            if name or (depth == 0 and len(place.fields) == 1):
+                heading = name or (place.name if role_of(place.name) is Role.VALUE else "value")
+                column = Column.of_texts(list(map(text_of, cells)))[rows]
+                fields.append(_Field(heading, column, depth, place.noun, is_key=False))
+        if place.keys:
+            noun = "" if role_of(place.noun) is Role.VALUE else place.noun
+            heading = "time" if _DATE.match(place.keys[0]) else noun or "key"
+            fields.append(_Field(heading, Column.of_texts(place.keys)[rows], depth, place.noun, is_key=True))
+        rows = np.array(place.held_by)[rows] if place.holder else rows
+        place = place.holder
+        depth += 1
+    return fields
+
+
+def _ends(fields: list[_Field], options: TableOptions, notes: list[str]) -> dict[str, _Field]:
+    """The two fields that name the ends, under headings that tell their parts. Nothing if there are not two."""
+    names = sorted((f for f in fields if role_of(f.heading) not in _SHARED[1:]), key=_preference)
+    depth = min((f.depth for f in names if {role_of(f.heading), role_of(f.noun)} & set(ENDS)), default=None)
+    together = {f.heading: f for f in names if f.depth == depth and not f.is_key}
+    if header_score(list(together), options) >= 2:
+        return {f.heading: f for f in fields if together.get(f.heading) is f}
+    inners = [field for field in names if field.depth == names[0].depth][:_FEW_KEYS]
+    outers = [field for field in names if field.depth > names[0].depth and field.heading != "to"][: 2 * _FEW_KEYS]
+    pairs = list(product(inners, outers))
+    if not pairs:
+        return {}
+    inner, outer = next(((a, b) for a, b in pairs if a.texts & b.texts), pairs[0])  # as nodes are named at both ends
+    notes.append(f"Took the ends from each record's {_title(inner)} and the {_title(outer)} of what holds it.")
+    for heading, field, other in (
+        (inner.noun, inner, outer),
+        (inner.heading, inner, outer),
+        (outer.heading, outer, inner),
+    ):
+        if role_of(heading) in ENDS:
+            return {"neighbor" if role_of(heading) is Role.NEIGHBOUR else heading: field, "node": other}
+    if inner.is_key and outer.is_key and inner.noun in ("", outer.noun):
+        notes.append(Assumption("Assumed that the outer keys are transmitters, and the inner keys receivers."))
+        return {"from": outer, "to": inner}
+    doubt = f"Assumed that each {_title(outer)} heard those that are listed under it. "
+    notes.append(Doubt(doubt, advice("If they heard it, give {transpose}.")))
+    return {"neighbor": inner, "node": outer}
+
+
+def _preference(field: _Field) -> tuple[int, int]:
+    roles = [Role.NEIGHBOUR, Role.NODE, Role.RX, Role.TX] if field.depth else [*ENDS[::-1], Role.NODE]
+    role = role_of(field.heading)
+    return field.depth, len(roles) + field.is_key if field.is_key or role not in roles else roles.index(role)
+
+
+def _title(field: _Field) -> str:
+    return "key" if field.is_key else quoted(field.heading)

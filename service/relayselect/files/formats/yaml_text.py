@@ -1,0 +1,59 @@
+"""From YAML to nested data. Scalars stay text, since YAML would read the node `no` as false and `010` as 8."""
+
+import re
+from typing import Any
+
+import yaml
+
+from relayselect.errors import invalid
+from relayselect.files.formats.places import DEEPEST
+from relayselect.files.source import Allowance, reporting_damage
+
+_ENTRY = re.compile(r"""\s*(?:-|---|\S+:|[\w "'-]+:)(?:\s|$)""")
+_NESTING = re.compile(r"\s*- |\s+\S+:|.*: [\[{&]")
+_CHARACTERS_TO_SNIFF = 10_000
+_MOST_GROWTH = 100
+"""How many times larger its aliases may make a file."""
+
+
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+
+
+_Loader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile(r"(?:~|null|\.nan|-?\.inf|)$"), [*"~n.-", ""])
+_Loader.add_implicit_resolver("tag:yaml.org,2002:merge", re.compile(r"<<$"), ["<"])
+
+
+def is_yaml(text: str) -> bool:
+    """Whether most lines are entries, and some are nested. The titles above a table are not."""
+    lines = [line for line in text[:_CHARACTERS_TO_SNIFF].splitlines() if line.strip()[:1] not in ("", "#")]
+    entries = [line for line in lines if _ENTRY.match(line)]
+    return len(entries) > 0.75 * len(lines) and any(map(_NESTING.match, entries))
+
+
+def parse_yaml(text: str, limit: int) -> Any:
+    """The document in the text, or the list of them."""
+    with reporting_damage("plain YAML"):
+        _check_size(text, Allowance(min(limit, _MOST_GROWTH * len(text))))
+        documents = list(yaml.load_all(text, _Loader))
+    return documents[0] if len(documents) == 1 else documents
+
+
+def _check_size(text: str, allowance: Allowance) -> None:
+    """Spends what the data would take with every alias written out, before any of it is built."""
+    sizes: dict[str | None, int] = {}
+    open_anchors: list[tuple[str | None, int]] = []
+    for event in yaml.parse(text, _Loader):
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in sizes:
+                raise invalid("", f"The YAML alias {event.anchor!r} is unknown, or is part of itself.")
+            allowance.spend(sizes[event.anchor])
+        elif isinstance(event, yaml.NodeEvent):
+            sizes.pop(event.anchor, None)
+            open_anchors.append((event.anchor, allowance.left))
+            allowance.spend(len(getattr(event, "value", "")), cells=1)
+        if len(open_anchors) > DEEPEST:
+            raise invalid("", "The YAML is nested too deeply.")
+        if isinstance(event, yaml.ScalarEvent | yaml.CollectionEndEvent):
+            anchor, left_before = open_anchors.pop()
+            sizes[anchor] = left_before - allowance.left
