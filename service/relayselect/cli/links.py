@@ -9,9 +9,10 @@ from typer import Option
 
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
-from relayselect.cli.terminal import check_output, reported_notes, say, verbosity, writing
-from relayselect.files.notes import level_of
+from relayselect.cli.terminal import check_output, reported_notes, say, writing
+from relayselect.files.notes import Doubt, Headline, level_of
 from relayselect.files.options import Combine, TableOptions
+from relayselect.text import shortened
 
 if TYPE_CHECKING:
     from relayselect.files.preview import Preview
@@ -34,16 +35,18 @@ def links(
 
     if output is not None:
         check_output(output, [".csv"], inputs=[*files, reading.nodes])
-    with verbosity(True), reported_notes() as notes, suggesting_a_command():
+    with reported_notes() as notes, suggesting_a_command():
         try:
             table, readings = read_with_readings(files, reading, notes)
         except UnreadableError as error:
             _show(error.preview, notes, as_json)
             raise
         try:
-            notes += table.snapshots().notes if table.has_snapshots else []
+            if table.has_snapshots:
+                made, *others = table.snapshots().notes
+                notes += [Headline(made), *others]
         except UnreadableError as error:
-            notes.append(f"Made no snapshots. {error}")
+            notes.append(Doubt("Made no snapshots. ", error.message))
         _show(table.preview, notes, as_json)
     if output is not None:
         rows = clean_rows(readings, table.symmetric, reading)
@@ -68,8 +71,13 @@ def _show(preview: "Preview | None", notes: list[str], as_json: bool) -> None:
         names = _PARTS | ({"value": preview.unit.in_words} if preview.unit else {})
         taken = {position: names.get(part, part) for part, position in preview.columns.items()}
         rows = [
-            (position, heading, taken.get(position, ""), " | ".join(row[position - 1] for row in preview.rows))
+            (
+                position,
+                heading,
+                taken.get(position, ""),
+                shortened(" | ".join(row[position - 1] for row in preview.rows)),
+            )
             for position, heading in enumerate(preview.headings, 1)
         ]
-        headings = ["Column", "Heading", "Taken as", f"First {len(preview.rows)} of {preview.num_rows:,} rows"]
+        headings = ["Column", "Heading", "Taken as", f"The first of {preview.num_rows:,} rows"]
         print_table(headings, rows, left=headings[1:])

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Container
 
 _BLANKS = frozenset(
     {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "\\n"}
@@ -13,6 +14,7 @@ _NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|inf|infinity))\s*(?P<unit>dbm?)?", re.ASCII
 )
 _WHOLE_NUMBER_AS_FLOAT = re.compile(r"\d{1,15}[.,]0+|\d([.,]\d+)?[eE]\+0?[0-5]", re.ASCII)
+_HEXADECIMAL_NAME = re.compile(r"![0-9a-fA-F]{8}")
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 
 
@@ -52,6 +54,12 @@ def name_in(cell: str) -> str:
     if _WHOLE_NUMBER_AS_FLOAT.fullmatch(name) and (number := float(name.replace(",", "."))).is_integer():
         return str(int(number))
     return name
+
+
+def name_among(given: object, nodes: Container[str]) -> str:
+    """The node that a user means. Meshtastic shows as !00000021 the node that its messages call 33."""
+    name = name_in(text_of(given).strip())
+    return str(int(name[1:], 16)) if name not in nodes and _HEXADECIMAL_NAME.fullmatch(name) else name
 
 
 def truth_in(cell: str) -> bool | None:

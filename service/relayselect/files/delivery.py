@@ -15,6 +15,9 @@ from relayselect.files.table import Column, Mask, Table
 from relayselect.model.arrays import Floats, Ints
 from relayselect.text import counted, quoted
 
+OLSR_RATIOS = {"lq": "nlq", "linkquality": "neighborlinkquality"}
+"""OLSR's share of a neighbour's packets that arrive, and the same for the reverse. Alone, such a heading is an LQI."""
+
 _HIGHEST_SHARE = 1.5
 """A packet that is received twice may be counted twice, so a share can be a little above 1."""
 _MOST_PACKETS = 1e9
@@ -58,6 +61,10 @@ def delivery_column(table: Table, options: TableOptions) -> int | None:
             is_ratio = role in (Role.DELIVERED, Role.LOST) or options.pdr_unit is not None
             if is_ratio or _totals(table, column) is not None or _holds_shares(table, column):
                 return column
+    keys = ["".join(words_in(heading)) for heading in table.headings]
+    for ratio, reverse in OLSR_RATIOS.items():
+        if ratio in keys and reverse in keys and _holds_shares(table, keys.index(reverse), may_be_all_1=True):
+            return keys.index(ratio)
     if options.unit is None and options.value_column is None:  # else "loss" may well be a path loss
         losses = (column for column, heading in enumerate(table.headings) if words_in(heading) == ["loss"])
         return next((column for column in losses if _holds_shares(table, column)), None)
@@ -137,11 +144,15 @@ def _totals(table: Table, column: int) -> Floats | None:
     return totals
 
 
-def _holds_shares(table: Table, column: int) -> bool:
+def _holds_shares(table: Table, column: int, may_be_all_1: bool = False) -> bool:
     """Whether a column with a vague heading holds ratios. Nothing but 1 is a log of the packets that arrived."""
     numbers = _numbers(table.columns[column])
     numbers = numbers[~np.isnan(numbers)]
-    return _says_percent(table, column) or bool(((numbers >= 0) & (numbers <= 1)).all() and (numbers < 1).any())
+    if len(numbers) and "db" in table.columns[column].text(0).lower():
+        return False
+    return _says_percent(table, column) or bool(
+        ((numbers >= 0) & (numbers <= 1)).all() and (may_be_all_1 or (numbers < 1).any())
+    )
 
 
 def _says_percent(table: Table, column: int) -> bool:

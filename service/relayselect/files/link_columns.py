@@ -28,6 +28,7 @@ _OWN_POWER = re.compile(r"noise|(tx|transmit) ?power")
 _NEVER_A_PART = ("time", "timestamp", "datetime", "date", "channel")
 _TWIN_ENDS = re.compile(r"(.*?) ?(?:a\|\1 ?b|1\|\1 ?2|i\|\1 ?j|u\|\1 ?v)")
 """Two headings like node_a and node_b, joined by a bar."""
+_AMOUNT = re.compile(r"-?\d+([.,]\d+ ?m?W|([.,]\d+)? ?(dB[a-z]?|[kMG]Hz|[kMG][bB]it/s|[kMG]bps))")
 _ROWS_TO_GUESS_FROM = 1000
 
 
@@ -86,6 +87,8 @@ def _parts_of_list(table: Table, pdr: int | None, options: TableOptions, notes: 
     else:
         senders, listeners = _usual_ends(table, has_named_end="tx" in found or "rx" in found)
         values = columns_with_role(table, Role.VALUE)
+        if not found.keys() & {"tx", "rx"} and senders and all(_holds_amounts(table, end) for end in senders):
+            raise _no_such_columns(table, ["tx", "rx"], found)
     if senders != listeners and (found.get("tx") in listeners or found.get("rx") in senders):
         senders, listeners = listeners, senders  # naming one end is enough to turn the links round
     for part, usual in {"tx": senders, "rx": listeners, "value": values}.items():
@@ -119,6 +122,11 @@ def _usual_ends(table: Table, has_named_end: bool) -> tuple[list[int], list[int]
         return senders, listeners or neighbours
     # A node reports the neighbours that it hears, even where it is called the source of the report.
     return neighbours, nodes or listeners or senders
+
+
+def _holds_amounts(table: Table, column: int) -> bool:
+    """Whether a column with a heading like "Tx" holds powers or rates, and so no nodes."""
+    return bool(len(table.lines) and _AMOUNT.fullmatch(table.columns[column].text(0)))
 
 
 def _is_plain(heading: str) -> bool:
@@ -189,7 +197,7 @@ def _no_such_columns(table: Table, missing: list[str], found: _Found) -> Unreada
     qualities = [column for role in _QUALITIES for column in columns_with_role(table, role)]
     if "value" in missing and qualities:
         return refusal(_not_a_power(table, qualities[0]))
-    lacking = " or ".join({"tx": "transmitter", "rx": "receiver"}.get(part, "reading") for part in missing)
+    lacking = " or the ".join({"tx": "transmitter", "rx": "receiver"}.get(part, "reading") for part in missing)
     start = f"Found no column for the {lacking}. {describe_headings(table)} "
     guess = _guess(table, missing, found)
     cure = [Option(f"{part}_column", table.headings[index] or str(index + 1)) for part, index in guess.items()]
@@ -206,7 +214,7 @@ def _no_such_columns(table: Table, missing: list[str], found: _Found) -> Unreada
 
 
 def _guess(table: Table, missing: list[str], found: _Found) -> _Found:
-    """For the ends, the two columns that share the most names. For the reading, the only numbers that are left."""
+    """For the ends, the columns that share the most names. For the reading, negative numbers, or the only ones."""
     free = [
         index
         for index, heading in enumerate(table.headings)
@@ -226,7 +234,7 @@ def _guess(table: Table, missing: list[str], found: _Found) -> _Found:
     left = [index for index in free if index not in guess.values()]
     numeric = [index for index in left if np.isfinite(table.columns[index][sample].numbers()).mean() > 1 / 2]
     negative = [index for index in numeric if (table.columns[index][sample].numbers() < 0).any()]
-    if missing[-1] in ("value", "pdr") and len(negative or numeric) == 1:
+    if missing[-1] in ("value", "pdr") and (negative or len(numeric) == 1):
         guess[missing[-1]] = (negative or numeric)[0]
     return guess
 

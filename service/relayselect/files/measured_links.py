@@ -1,6 +1,5 @@
 """The links that were read, and the fields of a request that they come to."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relayselect.files.cells import name_in, text_of
+from relayselect.files.cells import name_among
 from relayselect.files.delivery import estimated_pdr
 from relayselect.files.notes import Assumption, Doubt, Message, Option, Wording, advice, joined
 from relayselect.files.options import Unit
@@ -28,8 +27,6 @@ _POWERS = ("tx_power_dbm", "noise_power_dbm")
 _ESTIMATE_DECIMALS = 4
 _NOISE_TOLERANCE_DB = 3
 """A noise floor that differs from the file's by less than this gets no warning."""
-_HEXADECIMAL_NAME = re.compile(r"![0-9a-fA-F]{8}")
-"""How Meshtastic shows the node that it otherwise gives a number."""
 
 
 class NoiseFloors(NamedTuple):
@@ -135,9 +132,7 @@ class MeasuredLinks:
 
     def node_named(self, name: object, context: str | Option) -> str:
         """The node that a user means: 7, "7" and "7.0" are one. An error starts with `context`."""
-        spelt = name_in(text_of(name).strip())
-        if spelt not in self.nodes and _HEXADECIMAL_NAME.fullmatch(spelt):
-            spelt = str(int(spelt[1:], 16))
+        spelt = name_among(name, self.nodes)
         if spelt not in self.nodes:
             hint = suggestion(spelt, self.nodes, cutoff=0.0)
             raise refusal(context, f": the table has no node {quoted(spelt)}.{hint}")
@@ -148,7 +143,7 @@ class MeasuredLinks:
         settings = dict(self.node_settings)
         sites = []
         for node in nodes:
-            name = name_in(text_of(node.get("name")).strip())
+            name = name_among(node.get("name"), self.nodes)
             if node.get("candidate") and name and name not in self.nodes:  # a site may have no links yet
                 sites.append(name)
             else:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayselect.files.cells import is_blank, name_in
+from relayselect.files.cells import is_blank, name_among, name_in
 from relayselect.files.columns import describe_headings
 from relayselect.files.delivery import Ratios, read_ratios
 from relayselect.files.headings import Role, role_of
@@ -135,7 +135,7 @@ def combined(keys: Ints, levels_db: Floats, how: Combine) -> tuple[Ints, Floats]
 
 
 def _excluded(nodes: list[str], exclude: Sequence[str], notes: list[str]) -> frozenset[str]:
-    chosen = [name_in(name.strip()) for name in exclude]
+    chosen = [name_among(name, nodes) for name in exclude]
     for name in chosen:
         if name not in nodes:
             hint = suggestion(name, nodes, cutoff=0.0)
@@ -148,7 +148,7 @@ def _excluded(nodes: list[str], exclude: Sequence[str], notes: list[str]) -> fro
 
 
 def _is_no_node(name: str) -> bool:
-    return name.lower() in _BROADCAST_ADDRESSES or name in _NULLS
+    return name.lower() in _BROADCAST_ADDRESSES or name in _NULLS or bool(re.fullmatch(r"(00[-:]){5,}00", name))
 
 
 def _note_near_twins(nodes: list[str], notes: list[str]) -> None:

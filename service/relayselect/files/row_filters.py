@@ -127,6 +127,9 @@ def direct_rows(table: Table, rows: Mask, options: TableOptions, notes: list[str
     elif start is not None and limit is not None:
         hops = table.columns[start].numbers() - table.columns[limit].numbers()
     else:
+        if limit is not None and limit not in columns_in(table, options.where):
+            doubt = f"{title_of(table, limit)} suggests relayed packets, whose level is not that of the sender's link. "
+            notes.append(Doubt(doubt, advice("Keep those with the sender's own limit by {where}.")))
         return rows
     is_relayed = rows & (hops > 0)
     if not is_relayed.any() or {away, start, limit} & columns_in(table, options.where):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.files.columns import optional_column, title_of
+from relayselect.files.delivery import OLSR_RATIOS
 from relayselect.files.headings import Role, meaning_of, unit_named_by, words_in
 from relayselect.files.link_columns import Columns
 from relayselect.files.notes import Assumption, Doubt, advice
@@ -16,8 +17,11 @@ from relayselect.files.table import Column, Table
 from relayselect.model.arrays import Floats
 
 _QUANTITIES = frozenset({"rssi", "rss", "snr", "sinr", "signal", "gain", "loss", "pathloss", "rsl", "pdr", "prr"})
-_REVERSE = r"reversed?|rev|back|backwards?|return|ba|b a|b to a|b2a|21|2 to 1|de?st (to )?src"
-_SOME_DIRECTION = re.compile(rf"\b({_REVERSE}|remote|peer|other|their|tx|out|up|down|uplink|downlink|towards|a|b)\b")
+_REVERSE = r"reversed?|rev|back|backwards?|return"
+_SECOND_TO_FIRST = r"ba|b a|b to a|b2a|21|2 to 1|de?st (to )?src"
+_SOME_DIRECTION = re.compile(
+    rf"\b({_REVERSE}|{_SECOND_TO_FIRST}|remote|peer|other|their|tx|out|up|down|uplink|downlink|towards|a|b)\b"
+)
 _NOISE_DBM = (-175, -20)
 """Outside this range a noise is a marker for none, or is not in dBm."""
 
@@ -36,7 +40,7 @@ def with_reverse_links(table: Table, columns: Columns, notes: list[str]) -> tupl
     if table.producer is not None or table.matrix_rows is not None:
         return table, False
     readings = [column for column in (columns.value, columns.pdr) if column is not None]
-    reverse_of = {column: _reverse_column(table, column) if columns.tx < columns.rx else None for column in readings}
+    reverse_of = {column: _reverse_column(table, column, columns.tx < columns.rx) for column in readings}
     used = {*columns, *reverse_of.values()}
     others = [
         title_of(table, column)
@@ -61,13 +65,16 @@ def with_reverse_links(table: Table, columns: Columns, notes: list[str]) -> tupl
     return replace(table, columns=cells, lines=np.tile(table.lines, 2)), bool(others)
 
 
-def _reverse_column(table: Table, column: int) -> int | None:
+def _reverse_column(table: Table, column: int, first_end_transmits: bool) -> int | None:
     """The one column whose heading names the same quantity in reverse, as rssi_ba does for rssi_ab."""
     own = meaning_of(table.headings[column])
+    marks = f"{_REVERSE}|{_SECOND_TO_FIRST}" if first_end_transmits else _REVERSE
     found = []
-    for other, heading in enumerate(table.headings):
-        rest, marks = re.subn(rf"\b({_REVERSE})\b", "", " ".join(words_in(heading)))
-        if marks and own and other != column and (meaning := meaning_of(rest)) and meaning.key == own.key:
+    for other, words in enumerate(map(words_in, table.headings)):
+        rest, num_marks = re.subn(rf"\b({marks})\b", "", " ".join(words))
+        is_same_quantity = own is not None and (meaning := meaning_of(rest)) is not None and meaning.key == own.key
+        is_olsr = "".join(words) == OLSR_RATIOS.get("".join(words_in(table.headings[column])))
+        if other != column and ((num_marks and is_same_quantity) or is_olsr):
             found.append(other)
     return found[0] if len(found) == 1 else None
 

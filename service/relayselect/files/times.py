@@ -25,6 +25,7 @@ _LATEST_UNIX_TIME_S = 1e11
 """A larger count since 1970 is in a thousandth, a millionth or a billionth of a second."""
 
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:z|utc)?", re.IGNORECASE)
+_DOTTED_CLOCK = re.compile(r"^(\d\d)[.-](\d\d)[.-](?=\d\d)")
 _STOPWATCH = re.compile(r"(?:(?P<hours>\d+):)?(?P<minutes>\d\d):(?P<seconds>\d\d\.\d+)")
 _DURATION = re.compile(r"\+?(?P<count>\d+(?:\.\d+)?(?:e[+-]?\d+)?) ?(?P<unit>s|ms|us|ns|min|h)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -123,7 +124,7 @@ def _local_seconds(text: str, day_first: bool) -> float:
         midnight = datetime(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day), tzinfo=UTC)
     except ValueError:
         return math.nan
-    return midnight.timestamp() + (_clock_seconds(clock) if clock else 0)
+    return midnight.timestamp() + (_clock_seconds(_DOTTED_CLOCK.sub(r"\1:\2:", clock)) if clock else 0)
 
 
 def _year_first(date: re.Match[str]) -> str:
