@@ -1,20 +1,18 @@
 FROM python:3.13-slim AS build
-# Kernels for a generic CPU load on any machine of the architecture, not only the one that built them.
-ENV NUMBA_CPU_NAME=generic RELAYSELECT_CACHE_DIR=/opt/relayselect/kernels
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY service ./service
 RUN python -m venv /opt/relayselect \
  && /opt/relayselect/bin/pip install --no-cache-dir --constraint constraints.txt . \
  && /opt/relayselect/bin/pip uninstall --yes pip \
- && /opt/relayselect/bin/python -c "from relayselect.solvers.loading import load; load()"
+ && /opt/relayselect/bin/python -m relayselect.solvers.shipping
 
 FROM python:3.13-slim
-ENV NUMBA_CPU_NAME=generic RELAYSELECT_CACHE_DIR=/opt/relayselect/kernels RELAYSELECT_HOST=0.0.0.0
+ENV RELAYSELECT_HOST=0.0.0.0
 COPY --from=build /opt/relayselect /opt/relayselect
 USER 65534:65534
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s CMD ["python", "-c", \
-    "import http.client, os; c = http.client.HTTPConnection('127.0.0.1', int(os.getenv('RELAYSELECT_PORT', 8000))); c.request('GET', '/readyz'); exit(c.getresponse().status != 200)"]
+    "import http.client, os; c = http.client.HTTPConnection('127.0.0.1', int(os.getenv('RELAYSELECT_PORT') or 8000)); c.request('GET', '/readyz'); exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["/opt/relayselect/bin/relayselect"]
 CMD ["serve"]
