@@ -7,7 +7,6 @@ import networks
 import oracle
 from relayselect.model.deadline import Deadline
 from relayselect.model.network import network_of
-from relayselect.solvers.common.state_table import insert
 from relayselect.solvers.common.verdict import FOUND, REFUTED
 from relayselect.solvers.layered.gap.bounds import best_case_of, end_bound
 from relayselect.solvers.layered.gap.set_recursion import compute_set_values, set_bound
@@ -24,10 +23,9 @@ from relayselect.solvers.layered.state_search.neighbours import (
     open_predecessors,
     open_successors,
 )
-from relayselect.solvers.layered.state_search.set_search import is_dead_end, record_set
 from relayselect.solvers.layered.state_search.windows import some_window_is_blocked
 from relayselect.solvers.runtime.compiler import entry
-from relayselect.solvers.runtime.meter import UNLIMITED, allowance, new_meter
+from relayselect.solvers.runtime.meter import UNLIMITED, new_meter
 
 NEVER = Deadline(1e9).cell
 
@@ -56,8 +54,8 @@ def flows(propagator, meter):
 
 
 @entry
-def is_blocked(network, propagator, meter):
-    sets = new_depth_first(network, set_relaxation(propagator.model), 10_000)
+def is_blocked(network, propagator, meter, capacity):
+    sets = new_depth_first(network, set_relaxation(propagator.model), capacity)
     return some_window_is_blocked(sets, meter, UNLIMITED)
 
 
@@ -88,20 +86,8 @@ def neighbours(network, propagator, meter, hop, state, is_forward):
 
 
 @entry
-def dead_ends(network, propagator, meter, capacity, layers, states, allowances):
-    """Which states one set search rules out, when it is interrupted after so much work each time."""
-    last_layer = len(network.sizes) - 1
-    sets = new_depth_first(network, set_relaxation(propagator.model), capacity)
-    sets.cursor[0].horizon = last_layer
-    insert(sets.visited, 0, states[0], 0, meter)  # in a table of one, this crowds out the destinations
-    record_set(sets.visited, last_layer, np.arange(states.shape[1]), True, meter)
-    return [is_dead_end(sets, layers[k], states[k], meter, allowance(meter, allowances[k])) for k in range(len(states))]
-
-
-@entry
 def meets(network, propagator, meter, capacity, assignment):
-    sets = new_depth_first(network, set_relaxation(propagator.model), capacity)
-    return search_states(propagator, sets, assignment, UNLIMITED, meter)
+    return search_states(network, propagator, capacity, assignment, UNLIMITED, meter)
 
 
 def targets_among(margins, seed):
@@ -144,7 +130,8 @@ def test_the_relaxations_are_exactly_the_problem_in_which_pairs_are_alike(seed):
     for target in (optimum * (1 - 1e-9), optimum * (1 + 1e-9)) if optimum else (1e-9,):
         propagator, meter = prepared(network, target, NEVER)
         if case.interference:
-            assert is_blocked(network, propagator, meter) == (target > optimum)
+            for capacity in (2, 10_000):  # a full table forgets, and must stay exact
+                assert is_blocked(network, propagator, meter, capacity) == (target > optimum)
         else:
             assert flows(propagator, meter) == (target < optimum)
     by_ends, by_sets = bounds(network, meter)
@@ -180,20 +167,6 @@ def test_a_listing_gives_each_branch_that_reaches_the_target_once(seed, power_co
         for target in targets_among(weights, seed):
             listed = neighbours(network, *prepared(network, target, NEVER), 1, np.array(fixed), forward)
             assert sorted(map(tuple, listed)) == [s for s, w in zip(states, weights, strict=True) if w >= target]
-
-
-@pytest.mark.parametrize("seed", range(20))
-@pytest.mark.parametrize("capacity", [1, 12, 10_000])
-def test_an_interrupted_or_forgetful_set_search_rules_out_only_dead_sets(seed, capacity):
-    case, rng = networks.rayleigh(2 + seed % 2, 5, 5, seed), np.random.default_rng(seed)
-    target = relaxed_optimum(case) * (1 - 1e-9)
-    asked = [(layer, rng.permutation(5)[: len(case.thresholds)]) for layer in rng.integers(1, 5, 40)]
-    dead = [relaxed_optimum(case._replace(hops=[case.hops[k][s], *case.hops[k + 1 :]])) < target for k, s in asked]
-    network, (layers, states) = network_of(*case), map(np.array, zip(*asked * 2, strict=True))
-    allowances = np.r_[rng.integers(1, 600, len(asked)), [10**9] * len(asked)]
-    ruled_out = dead_ends(network, *prepared(network, target, NEVER), capacity, layers, states, allowances)
-    assert all(is_dead or not is_out for is_dead, is_out in zip(dead * 2, ruled_out, strict=True))
-    assert capacity < 10_000 or ruled_out[len(asked) :] == dead
 
 
 @pytest.mark.parametrize("seed", range(150))

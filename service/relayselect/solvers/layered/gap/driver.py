@@ -102,7 +102,7 @@ def _close_gap(
 ) -> tuple[float, float, bool]:
     """Improve the incumbent in place. Returns its margin, the top of the gap, and whether the aims were settled."""
     until = allowance(meter, aims.work_budget)
-    prober = new_prober(network, set_values, aims.memory, meter)
+    prober = new_prober(network, aims.memory - set_values.nbytes, meter)
     strategy = new_strategy(aims.first_effort)
     system = new_system(len(network.thresholds))
     candidate = first_assignment(network)

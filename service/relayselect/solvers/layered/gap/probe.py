@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from relayselect.model.arrays import Floats, Ints
+from relayselect.model.arrays import Ints
 from relayselect.model.network import Network
-from relayselect.solvers.common.state_table import BYTES_PER_STATE, clear_table
+from relayselect.solvers.common.state_table import BYTES_PER_STATE
 from relayselect.solvers.common.tolerances import ANY_LINK
 from relayselect.solvers.common.verdict import FOUND, REFUTED, UNDECIDED
 from relayselect.solvers.layered.gap.bounds import best_case_of
@@ -16,13 +16,12 @@ from relayselect.solvers.layered.pruning.store import reset_store
 from relayselect.solvers.layered.relay_search import search_relays
 from relayselect.solvers.layered.state_search.bidirectional import search_states
 from relayselect.solvers.layered.state_search.depth_first import new_depth_first
-from relayselect.solvers.layered.state_search.set_search import record_set_values
 from relayselect.solvers.layered.state_search.windows import some_window_is_blocked
 from relayselect.solvers.runtime.compiler import allocating
 from relayselect.solvers.runtime.meter import Meter, allowance, out_of_time
 
 _NUM_TABLES = 3
-"""Of the forward search, of the frontiers and of the set search."""
+"""Of the forward search, of the frontiers and of the windows."""
 _LEAST_WORK_PER_STATE = 100
 """No search adds states faster than this, so a probe with little effort reserves small tables."""
 _WITHIN_REACH = 1.1
@@ -36,8 +35,6 @@ class Prober(NamedTuple):
     network: Network
     best_case: Network
     """From `best_case_of`."""
-    set_values: Floats
-    """From `compute_set_values`, or empty."""
     propagator: Propagator
     max_states: int
     """How many states each table may hold within the memory budget."""
@@ -56,17 +53,17 @@ class Question(NamedTuple):
 
 
 @allocating
-def new_prober(network: Network, set_values: Floats, memory: int, meter: Meter) -> Prober:
+def new_prober(network: Network, memory: int, meter: Meter) -> Prober:
     """Prepare to probe a network within `memory` bytes."""
     propagator = new_propagator(network)
     model = propagator.model
     # The tables get what the other large arrays leave, which are counted here in words of 8 bytes.
-    network_words = 2 * network.snr.size + set_values.size
+    network_words = 2 * network.snr.size
     model_words = model.links.size + 2 * len(propagator.store.trail)
     listing_words = 4 * model.domains.size * (len(network.thresholds) + 1)
     spare_bytes = memory - 8 * (network_words + model_words + listing_words)
     max_states = max(0, spare_bytes // (_NUM_TABLES * BYTES_PER_STATE))
-    return Prober(network, best_case_of(network, meter), set_values, propagator, max_states)
+    return Prober(network, best_case_of(network, meter), propagator, max_states)
 
 
 @allocating
@@ -95,10 +92,9 @@ def probe(prober: Prober, question: Question, assignment: Ints, meter: Meter) ->
         return search_relays(propagator, assignment, meter, allowance(meter, question.effort))
 
     capacity = 2 + min(prober.max_states, question.effort // _LEAST_WORK_PER_STATE)
-    sets = new_depth_first(network, relaxation, capacity)
     if question.is_hard:
-        if some_window_is_blocked(sets, meter, allowance(meter, question.effort // _WINDOW_EFFORT_DIVISOR)):
+        sets = new_depth_first(network, relaxation, capacity)
+        is_blocked = some_window_is_blocked(sets, meter, allowance(meter, question.effort // _WINDOW_EFFORT_DIVISOR))
+        if is_blocked:
             return REFUTED
-        clear_table(sets.visited)  # what it learnt holds only for a window's horizon
-    record_set_values(sets, prober.set_values, meter)
-    return search_states(propagator, sets, assignment, question.effort, meter)
+    return search_states(network, propagator, capacity, assignment, question.effort, meter)

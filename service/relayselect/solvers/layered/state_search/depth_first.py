@@ -1,7 +1,7 @@
 """Depth-first search forward through the trellis, which can be paused and resumed.
 
 The caller drives it: `advance` offers the next state, and the caller may `enter` it or pass it by.
-`bidirectional.py` drives one over states, and `set_search.py` one over sets.
+`bidirectional.py` drives one over states, and `windows.py` one over sets.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from relayselect.model.arrays import Ints
 from relayselect.model.network import Network
 from relayselect.solvers.common.records import Records, record_type
-from relayselect.solvers.common.state_table import StateTable, new_table
+from relayselect.solvers.common.state_table import StateTable, insert, new_table
 from relayselect.solvers.common.verdict import REFUTED
 from relayselect.solvers.layered.pruning.model import Model
 from relayselect.solvers.layered.state_search.neighbours import Listings, new_listings, next_neighbour, open_successors
@@ -22,6 +22,7 @@ _CURSOR = record_type(
     start=np.int64,  # the layer of the root
     depth=np.int64,  # the layer of the deepest state whose successors are being listed
     horizon=np.int64,  # the layer at which the search ends
+    has_reached_horizon=np.bool_,
 )
 
 
@@ -46,6 +47,7 @@ def new_depth_first(network: Network, model: Model, capacity: int) -> DepthFirst
     cursor[0].start = 0
     cursor[0].depth = 0
     cursor[0].horizon = 0
+    cursor[0].has_reached_horizon = False
     return DepthFirst(path, cursor, new_listings(network, model), new_table(capacity))
 
 
@@ -56,6 +58,14 @@ def enter(search: DepthFirst, layer: int, num_pairs: int, meter: Meter) -> bool:
     is_open = open_successors(search.listings, layer, search.path[layer, :num_pairs])
     search.cursor[0].depth = layer if is_open else layer - 1
     return is_open
+
+
+@inline
+def enter_if_new(search: DepthFirst, layer: int, meter: Meter) -> None:
+    """Descend into the state `path[layer]`, unless it has been visited."""
+    is_new = insert(search.visited, layer, search.path[layer], 0, meter)
+    if is_new:
+        enter(search, layer, search.path.shape[1], meter)
 
 
 @inline

@@ -1,14 +1,16 @@
 """Refuting a target in the middle of the network, where a weak hop is far from both ends.
 
 A *window* is a run of consecutive hops. If no set of relays gets through some window, no assignment does.
+A hop's SINRs do not depend on the order of its transmitters, so one set stands for N! states. Here `sets`
+is a `DepthFirst` over a `set_relaxation`, and a set is stored as its state in ascending order.
 """
 
+from relayselect.model.arrays import Ints
 from relayselect.solvers.common.bitsets import first, next_after
 from relayselect.solvers.common.state_table import clear_table
-from relayselect.solvers.common.verdict import REFUTED, UNDECIDED
-from relayselect.solvers.layered.state_search.depth_first import DepthFirst, enter
-from relayselect.solvers.layered.state_search.set_search import explore
-from relayselect.solvers.runtime.compiler import kernel
+from relayselect.solvers.common.verdict import FOUND, REFUTED, UNDECIDED
+from relayselect.solvers.layered.state_search.depth_first import DepthFirst, advance, enter, enter_if_new
+from relayselect.solvers.runtime.compiler import inline, kernel
 from relayselect.solvers.runtime.meter import Meter, allowance, spent
 
 
@@ -25,7 +27,8 @@ def some_window_is_blocked(sets: DepthFirst, meter: Meter, until: int) -> bool:
             cursor.start = start
             cursor.horizon = min(start + length, num_hops)
             halfway = allowance(meter, (until - spent(meter)) // 2)  # one hard window must not starve the rest
-            if _cross_window(sets, meter, halfway) == REFUTED:
+            verdict = _cross_window(sets, meter, halfway)
+            if verdict == REFUTED:
                 return True
         length *= 2
     return False
@@ -48,13 +51,38 @@ def _cross_window(sets: DepthFirst, meter: Meter, until: int) -> int:
             if newest == 0:
                 return REFUTED
             newest -= 1
-        elif enter(sets, start, newest + 1, meter):
-            if newest + 1 < len(members):
+        else:
+            is_open = enter(sets, start, newest + 1, meter)
+            if is_open and newest + 1 < len(members):
                 members[newest + 1] = members[newest]
                 newest += 1
-            else:
-                verdict = explore(sets, True, meter, until)
+            elif is_open:
+                verdict = _explore(sets, meter, until)
                 if verdict != REFUTED:
                     return verdict
         members[newest] = next_after(nodes, members[newest])
     return UNDECIDED
+
+
+@kernel
+def _explore(sets: DepthFirst, meter: Meter, until: int) -> int:
+    """Decide whether the set just entered leads to the horizon."""
+    while True:
+        verdict = advance(sets, meter, until)
+        layer = sets.cursor[0].depth + 1
+        if verdict != FOUND or layer == sets.cursor[0].horizon:
+            return verdict
+        _sort(sets.path[layer])
+        enter_if_new(sets, layer, meter)
+
+
+@inline
+def _sort(nodes: Ints) -> None:
+    """Put a state's nodes in ascending order, by insertion."""
+    for count in range(1, len(nodes)):
+        node = nodes[count]
+        position = count
+        while position > 0 and nodes[position - 1] > node:
+            nodes[position] = nodes[position - 1]
+            position -= 1
+        nodes[position] = node
