@@ -124,7 +124,8 @@ def test_tight_hops_rule_out_no_path_and_a_beam_that_claims_all_paths_has_them(m
             expected = branches_on_paths(case, required)
             for effort in (500, 3000, PLENTY):
                 raised = lower.raised_to(required)
-                if not raised.list_tight_hops(effort):
+                raised.list_tight_hops(effort)
+                if raised.is_blocked:
                     assert not any(expected)
                     outcomes.add("refuted")
                     continue

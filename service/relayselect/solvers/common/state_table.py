@@ -24,7 +24,9 @@ _USAGE = record_type(num_entries=np.int64, num_buckets=np.int64)
 BYTES_PER_STATE = _ENTRY.itemsize + 4 * 4
 """An entry, and at most four buckets of four bytes."""
 
-_FIRST_BUCKETS = 64
+_FIRST_BUCKETS = 64  # few, since most tables stay tiny and are cleared often
+_WORK_TO_INSERT = 40  # packing, hashing and a likely cache miss
+_WORK_TO_REHASH = 10  # the entry is packed already, and read in order
 _EMPTY = -1
 
 
@@ -96,7 +98,7 @@ def insert(table: StateTable, layer: int, state: Ints, value: int, meter: Meter)
     """Add a state or replace its value, and say whether it is new. A full table keeps no new state."""
     low, high = _pack(state)
     bucket = _bucket_for(table, layer, low, high)
-    spend(meter, 40)
+    spend(meter, _WORK_TO_INSERT)
     if table.buckets[bucket] >= 0:
         table.entries[table.buckets[bucket]].value = value
         return False
@@ -152,6 +154,6 @@ def _double_buckets(table: StateTable, meter: Meter) -> None:
     for index in range(num_entries(table)):
         entry = table.entries[index]
         table.buckets[_bucket_for(table, int(np.int64(entry.layer)), entry.low, entry.high)] = index
-        spend(meter, 10)
+        spend(meter, _WORK_TO_REHASH)
         if out_of_time(meter):
             return

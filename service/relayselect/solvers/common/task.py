@@ -7,8 +7,8 @@ from typing import NamedTuple
 from relayselect.model.deadline import Deadline
 from relayselect.solvers.runtime.meter import UNLIMITED
 
-_FIRST_WORK_BUDGET = 4_000_000
-"""About 4 ms, in which most solves finish."""
+_FIRST_WORK_BUDGET = 4_000_000  # about 4 ms, in which most solves finish
+ROUND_GROWTH = 4  # so that all the earlier rounds together cost a third of the last
 
 
 class Task(NamedTuple):
@@ -36,5 +36,5 @@ def rounds(deadline: Deadline) -> Iterator[int]:
     work_budget = _FIRST_WORK_BUDGET
     yield work_budget
     while not deadline.passed():
-        work_budget = min(4 * work_budget, UNLIMITED)
+        work_budget = min(ROUND_GROWTH * work_budget, UNLIMITED)
         yield work_budget

@@ -12,13 +12,15 @@ from relayselect.solvers.layered.states import next_state, state_counts
 from relayselect.solvers.runtime.compiler import entry
 from relayselect.solvers.runtime.meter import new_meter, out_of_time, spend
 
-_POWER_CONTROL_FACTOR = 40
-"""How much longer a branch takes when its weight needs a bisection."""
+_NS_PER_ASSIGNMENT = 70  # turning the counter
+_NS_PER_SQUARED_PAIR = 6  # each of the N receivers hears N transmitters, in the two hops that change
+_POWER_CONTROL_FACTOR = 40  # the steps of the bisection that a branch's weight then needs
+_WORK_PER_ENTRY = 10  # of a branch's system of powers; it only sets how often the clock is read
 
 
 def cost(network: Network) -> tuple[int, int]:
     """Estimate the nanoseconds and the bytes that `exhaustive` needs."""
-    per_assignment = 6 * len(network.thresholds) ** 2 + 70
+    per_assignment = _NS_PER_SQUARED_PAIR * len(network.thresholds) ** 2 + _NS_PER_ASSIGNMENT
     if network.power_control:
         per_assignment *= _POWER_CONTROL_FACTOR
     return math.prod(state_counts(network)) * per_assignment, 0
@@ -48,11 +50,14 @@ def exhaustive(network: Network, deadline: Ints) -> tuple[Ints, bool]:
             else:
                 margin = branch_margin(network, branch)
             margin_up_to[hop + 1] = min(margin_up_to[hop], margin)
-            spend(meter, 10 * system.size)
+            spend(meter, _WORK_PER_ENTRY * system.size)
         if margin_up_to[num_hops] > best_margin:
             best_margin = margin_up_to[num_hops]
             copy_assignment(assignment, best)
         changed_layer = num_hops - 1
-        while changed_layer > 0 and not next_state(assignment[changed_layer], network.sizes[changed_layer]):
+        while changed_layer > 0:
+            has_stepped = next_state(assignment[changed_layer], network.sizes[changed_layer])
+            if has_stepped:
+                break
             changed_layer -= 1
     return best, True

@@ -8,7 +8,7 @@ from relayselect.solvers.layered.power import margin_of, new_system, solve_power
 from relayselect.solvers.layered.sinr import branch_of, full_power_margin, snr_of
 from relayselect.solvers.runtime.compiler import brief_entry, entry, kernel
 
-_ROUND_UP = 1 + 1e-15
+_ROUND_UP = 1 + 1e-15  # a few units in the last place, so that rounding leaves no link short
 
 
 @brief_entry
@@ -40,7 +40,8 @@ def least_powers(network: Network, assignment: Ints) -> Floats:
         return power_scale
     margin_at_full_power = full_power_margin(network, assignment)
     for hop in range(num_hops):
-        if not solve_powers(network, branch_of(assignment, hop), network.thresholds, margin, system):
+        is_solved = solve_powers(network, branch_of(assignment, hop), network.thresholds, margin, system)
+        if not is_solved:
             continue
         for pair in range(num_pairs):
             power_scale[pair, hop] = min(1.0, system[pair, num_pairs] * _ROUND_UP)

@@ -16,17 +16,14 @@ from relayselect.solvers.layered.set_graph.driver import SetGraphSearch, count_s
 from relayselect.solvers.layered.set_graph.targets import Gap
 from relayselect.solvers.runtime.meter import UNLIMITED, Meter, new_meter, spend, spent
 
+_LEAST_FIRST_TURN = 30_000_000  # about 30 ms, in which the probes settle most networks
+_FIRST_TURN_PER_SET_AND_LAYER = 12  # makes the first turn about as long as a quick search of the set graph
+_SET_GRAPH_SHARE = 5  # its turn over the one before, since it is the likelier to settle what the probes have not
+_TURN_GROWTH = 2  # the probes start afresh in each turn, so the earlier ones together should cost no more than the last
+_EFFORTS_PER_TURN = 8  # a later turn does not start with tiny probes, but with ones of which it holds this many
+_MEMORY_DIVISOR = 4  # between its turns, the set graph leaves at least this part of the memory free
+
 _NO_START = np.empty((0, 0), np.int64)
-_LEAST_FIRST_TURN = 30_000_000
-_FIRST_TURN_PER_SET_AND_LAYER = 12
-"""With the constant above, this makes the first turn about as long as a quick search of the set graph."""
-_SET_GRAPH_SHARE = 5
-"""The set graph's turn is this many times as long as the one before it."""
-_TURN_GROWTH = 2
-_EFFORTS_PER_TURN = 8
-"""A later turn does not start afresh with tiny probes, but with ones of which it holds this many."""
-_MEMORY_DIVISOR = 4
-"""Between its turns, the set graph leaves at least this part of the memory free."""
 
 
 def search(network: Network, aims: Aims, deadline: Ints, start: Ints | None = None) -> tuple[Ints, float, bool]:
@@ -63,10 +60,9 @@ def _take_turns(network: Network, aims: Aims, gap: Gap, meter: Meter) -> bool:
         if gap.is_settled:
             return True
         turn *= _TURN_GROWTH
-        if _resume_probes(network, aims._replace(memory=aims.memory // _MEMORY_DIVISOR), turn, gap, meter):
-            return True
-        if spent(meter) >= aims.work_budget:
-            return False
+        is_settled = _resume_probes(network, aims._replace(memory=aims.memory // _MEMORY_DIVISOR), turn, gap, meter)
+        if is_settled or spent(meter) >= aims.work_budget:
+            return is_settled
     del set_graph  # the probes now get all the memory
     return _resume_probes(network, aims, UNLIMITED, gap, meter)
 

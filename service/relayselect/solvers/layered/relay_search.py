@@ -16,8 +16,8 @@ from relayselect.solvers.layered.pruning.store import STALE, Store, assign, back
 from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.meter import Meter, spend, spent
 
-_FAILURES_BEFORE_RESTART = 30
-"""For the first restart. Each later one waits half as long again."""
+_FAILURES_BEFORE_RESTART = 30  # enough for the weights to say something; each later restart waits half as long again
+_WORK_PER_DECISION = 100  # the priorities of the layers that changed; a look at each other layer adds 1
 
 _DECISION = record_type(
     layer=np.int64,
@@ -39,7 +39,7 @@ def search_relays(propagator: Propagator, assignment: Ints, meter: Meter, until:
     restart_at = _FAILURES_BEFORE_RESTART
     while spent(meter) < until:
         layer = _choose_layer(store)
-        spend(meter, 100 + len(assignment))
+        spend(meter, _WORK_PER_DECISION + len(assignment))
         if layer < 0:
             _read_solution(store.domains, assignment)
             return FOUND
@@ -53,7 +53,8 @@ def search_relays(propagator: Propagator, assignment: Ints, meter: Meter, until:
         depth += 1
         assign(store, layer, pair, assignment[layer, pair])
 
-        while not propagate(propagator, meter):  # undo the latest decision, and take its opposite
+        is_consistent = propagate(propagator, meter)
+        while not is_consistent:  # undo the latest decision, and take its opposite
             if depth == 0:
                 return REFUTED
             depth -= 1
@@ -62,6 +63,7 @@ def search_relays(propagator: Propagator, assignment: Ints, meter: Meter, until:
             pair = decisions[depth].pair
             backtrack(store, decisions[depth].trail_length)
             remove(store, layer, pair, assignment[layer, pair])
+            is_consistent = propagate(propagator, meter)
 
         if failures >= restart_at and depth > 0:  # the weights now point to better first decisions
             backtrack(store, decisions[0].trail_length)

@@ -18,13 +18,15 @@ from relayselect.solvers.layered.states import list_states, state_counts
 from relayselect.solvers.runtime.compiler import allocating, entry
 from relayselect.solvers.runtime.meter import Meter, new_meter, out_of_time, spend
 
+_NS_TO_LIST_PAIR = 20  # finding a pair's free relay in one state, where every other step counts as 1
+
 
 def cost(network: Network) -> tuple[int, int]:
     """Estimate the nanoseconds and the bytes that `trellis` needs."""
     counts = state_counts(network)
     num_pairs = len(network.thresholds)
     num_branches = sum(before * after for before, after in pairwise(counts))
-    per_state = num_pairs * (num_pairs * int(network.sizes.max()) + 20)
+    per_state = num_pairs * (num_pairs * int(network.sizes.max()) + _NS_TO_LIST_PAIR)
     nanoseconds = num_branches * (num_pairs + 1) + sum(counts) * per_state
     return nanoseconds, sum(counts) * 8 * (num_pairs + 2)
 

@@ -23,7 +23,7 @@ from relayselect.solvers.layered.baselines.greedy import greedy
 from relayselect.solvers.layered.baselines.hop_greedy import hop_greedy
 from relayselect.solvers.layered.gap.bounds import end_bound
 from relayselect.solvers.layered.gap.local_search import improve
-from relayselect.solvers.layered.gap.probe import Question, new_prober, probe
+from relayselect.solvers.layered.gap.probe import MarginProbe, new_prober, probe
 from relayselect.solvers.layered.gap.set_recursion import compute_set_values, is_narrow, set_bound
 from relayselect.solvers.layered.gap.shortcut import attain_set_bound, has_shortcut
 from relayselect.solvers.layered.gap.targets import choose_target, local_search_effort, new_strategy, record_verdict
@@ -32,13 +32,12 @@ from relayselect.solvers.layered.sinr import copy_assignment, first_assignment, 
 from relayselect.solvers.runtime.compiler import allocating, entry
 from relayselect.solvers.runtime.meter import Meter, allowance, new_meter, out_of_time, spent
 
-_FIRST_EFFORT_PER_VARIABLE = 5_000
-_SHORTCUT_EFFORT_DIVISOR = 4
-"""The shortcut gets only part of the first probe's effort, so that little is lost where it fails."""
+_FIRST_EFFORT_PER_VARIABLE = 5_000  # some tens of states or decisions each, which decides an easy target
+_SHORTCUT_EFFORT_DIVISOR = 4  # the shortcut gets only part of that, so that little is lost where it fails
 
 
 class Aims(NamedTuple):
-    """What is wanted of a search. `dispatch.Task` explains the first four fields."""
+    """What is wanted of a search. `Task` explains the first four fields."""
 
     floor: float
     enough: float
@@ -71,7 +70,8 @@ def search_by_probes(
     else:
         set_values = np.empty((0, 0))
     shortcut_effort = aims.first_effort // _SHORTCUT_EFFORT_DIVISOR
-    if tries_shortcut and attain_set_bound(network, set_values, incumbent, shortcut_effort, meter):
+    is_attained = tries_shortcut and attain_set_bound(network, set_values, incumbent, shortcut_effort, meter)
+    if is_attained:
         optimum = set_bound(network, set_values)
         return incumbent, optimum, optimum, True, spent(meter)
     # With more time the shortcut might have chosen other relays, and a settled answer must always be the same.
@@ -115,7 +115,7 @@ def _close_gap(
 
     while low < high and margin < aims.enough and spent(meter) < until:
         target, effort = choose_target(strategy, low, min(high, aims.enough))
-        question = Question(target, effort, incumbent_margin=margin, is_hard=strategy[0].num_undecided > 0)
+        question = MarginProbe(target, effort, incumbent_margin=margin, is_hard=strategy[0].num_undecided > 0)
         copy_assignment(incumbent, candidate)
         verdict = probe(prober, question, candidate, meter)
         if verdict == FOUND:

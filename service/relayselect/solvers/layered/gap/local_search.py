@@ -16,17 +16,20 @@ from relayselect.solvers.layered.sinr import copy_assignment, full_power_margin,
 from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.meter import Meter, allowance, spend, spent
 
-_LARGEST_STEP = 1.02
-"""The most by which a target exceeds the margin so far, as a ratio."""
-_STEP_IN_GAP = 0.3
-"""The most of the way to the bound that a target goes, on a log scale."""
-_CLOSE_ENOUGH = 1 + 1e-6
-_BRIEF_WORK_PER_VARIABLE = 150
-_WEIGHT_GROWTH = 1.3
-_WEIGHT_DECAY = 0.8
-"""Now and then every weight is raised to this power, so that old trouble is forgotten."""
-_MOST_FAILURES_BETWEEN_DECAYS = 200
-_LEAST_GAIN = 1e-9
+_LARGEST_STEP = 1.02  # a target over the margin so far: so near that only a few links miss it
+_STEP_IN_GAP = 0.3  # the most of the way to the bound, on a log scale, as the bound itself is seldom reached
+_CLOSE_ENOUGH = 1 + 1e-6  # the probes close a smaller gap
+_BRIEF_WORK_PER_VARIABLE = 150  # a few repairs in all, since every probe near the incumbent pays for them
+_WEIGHT_GROWTH = 1.3  # a few failures outweigh one other link
+_WEIGHT_DECAY = 0.8  # now and then every weight is raised to this power, so that old trouble is forgotten
+_MOST_FAILURES_BETWEEN_DECAYS = 200  # which keeps the weights in range on a long network
+_LEAST_GAIN = 1e-9  # above the rounding of the running sums
+
+_WORK_TO_MEASURE = 4  # a look-up and an addition, for each link and each transmitter that it hears
+_WORK_TO_DECAY = 15  # a power, for each link
+_WORK_PER_MOVE = 15  # weighing the moved pair's own two links,
+_WORK_PER_MOVE_AND_PAIR = 2  # and the change at each receiver after it
+
 _FREE = -1
 
 
@@ -63,9 +66,8 @@ def improve(network: Network, best: Ints, bound: float, seed: int, meter: Meter,
     margin = full_power_margin(network, best)
     while 0 < margin * _CLOSE_ENOUGH < bound:
         target = margin * min(_LARGEST_STEP, (bound / margin) ** _STEP_IN_GAP)
-        if not _walk_to(walk, target, seed, meter, until):
-            return
-        reached = full_power_margin(network, walk.assignment)
+        has_arrived = _walk_to(walk, target, seed, meter, until)
+        reached = full_power_margin(network, walk.assignment) if has_arrived else 0.0
         if reached <= margin:
             return
         margin = reached
@@ -78,9 +80,8 @@ def lift_to_target(network: Network, assignment: Ints, target: float, meter: Met
     walk = _new_walk(network, assignment)
     until = allowance(meter, _BRIEF_WORK_PER_VARIABLE * assignment.size)
     seed = assignment.size
-    if not _walk_to(walk, target, seed, meter, until):
-        return False
-    if full_power_margin(network, walk.assignment) < target:
+    has_arrived = _walk_to(walk, target, seed, meter, until)
+    if not has_arrived or full_power_margin(network, walk.assignment) < target:
         return False
     copy_assignment(walk.assignment, assignment)
     return True
@@ -116,7 +117,7 @@ def _walk_to(walk: _Walk, target: float, seed: int, meter: Meter, until: int) ->
         walk.required_sinr[pair] = target * walk.network.thresholds[pair]
     for hop in range(num_hops):
         _measure_hop(walk, hop)
-    spend(meter, 4 * num_links * num_pairs)
+    spend(meter, _WORK_TO_MEASURE * num_links * num_pairs)
 
     failures_between_decays = 1 + min(num_links // 2, _MOST_FAILURES_BETWEEN_DECAYS)
     failures = 0
@@ -126,7 +127,8 @@ def _walk_to(walk: _Walk, target: float, seed: int, meter: Meter, until: int) ->
         if link < 0:
             return True
         hop, pair = divmod(link, num_pairs)
-        if not _repair(walk, hop, pair, meter):
+        has_gained = _repair(walk, hop, pair, meter)
+        if not has_gained:
             walk.weight[hop, pair] *= _WEIGHT_GROWTH
             failures += 1
             if failures % failures_between_decays == 0:
@@ -136,7 +138,7 @@ def _walk_to(walk: _Walk, target: float, seed: int, meter: Meter, until: int) ->
 
 @kernel
 def _decay(weight: Floats, meter: Meter) -> None:
-    spend(meter, 15 * weight.size)
+    spend(meter, _WORK_TO_DECAY * weight.size)
     for hop in range(weight.shape[0]):
         for pair in range(weight.shape[1]):
             weight[hop, pair] = weight[hop, pair] ** _WEIGHT_DECAY
@@ -176,7 +178,7 @@ def _repair(walk: _Walk, hop: int, pair: int, meter: Meter) -> bool:
                 if change < best_change:
                     best_change = change
                     best_move = _Move(layer, mover, relay)
-        spend(meter, sizes[layer] * (15 + 2 * num_pairs))
+        spend(meter, sizes[layer] * (_WORK_PER_MOVE + _WORK_PER_MOVE_AND_PAIR * num_pairs))
     if best_change == -_LEAST_GAIN:
         return False
     _make_move(walk, best_move)

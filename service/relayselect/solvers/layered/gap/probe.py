@@ -20,13 +20,10 @@ from relayselect.solvers.layered.state_search.windows import some_window_is_bloc
 from relayselect.solvers.runtime.compiler import allocating
 from relayselect.solvers.runtime.meter import Meter, allowance, out_of_time
 
-_NUM_TABLES = 3
-"""Of the forward search, of the frontiers and of the windows."""
-_LEAST_WORK_PER_STATE = 100
-"""No search adds states faster than this, so a probe with little effort reserves small tables."""
-_WITHIN_REACH = 1.1
-"""Local search is tried first on targets up to this many times the incumbent's margin."""
-_WINDOW_EFFORT_DIVISOR = 3
+_NUM_TABLES = 3  # of the forward search, of the frontiers and of the windows
+_LEAST_WORK_PER_STATE = 100  # no search adds states faster, so a probe with little effort reserves small tables
+_WITHIN_REACH = 1.1  # times the incumbent's margin; further up, too many links miss the target for a brief local search
+_WINDOW_EFFORT_DIVISOR = 3  # windows can only refute, so they get less than the search
 
 
 class Prober(NamedTuple):
@@ -40,7 +37,7 @@ class Prober(NamedTuple):
     """How many states each table may hold within the memory budget."""
 
 
-class Question(NamedTuple):
+class MarginProbe(NamedTuple):
     """What one probe is asked."""
 
     target: float
@@ -67,7 +64,7 @@ def new_prober(network: Network, memory: int, meter: Meter) -> Prober:
 
 
 @allocating
-def probe(prober: Prober, question: Question, assignment: Ints, meter: Meter) -> int:
+def probe(prober: Prober, question: MarginProbe, assignment: Ints, meter: Meter) -> int:
     """Decide whether some assignment reaches a target margin, and return the verdict.
 
     The (L + 1, N) `assignment` starts as the incumbent. It receives what was FOUND, and is otherwise spoilt.
@@ -76,7 +73,8 @@ def probe(prober: Prober, question: Question, assignment: Ints, meter: Meter) ->
     propagator = prober.propagator
     set_target(propagator.model, prober.best_case, question.target, meter)
     reset_store(propagator.store)
-    if not propagate(propagator, meter):
+    is_consistent = propagate(propagator, meter)
+    if not is_consistent:
         return REFUTED
     relaxation = set_relaxation(propagator.model)
     if not has_disjoint_paths(relaxation, meter):
@@ -84,8 +82,9 @@ def probe(prober: Prober, question: Question, assignment: Ints, meter: Meter) ->
     if out_of_time(meter):
         return UNDECIDED
 
-    is_within_reach = question.target < question.incumbent_margin * _WITHIN_REACH
-    if is_within_reach and not network.power_control and lift_to_target(network, assignment, question.target, meter):
+    is_within_reach = question.target < question.incumbent_margin * _WITHIN_REACH and not network.power_control
+    is_lifted = is_within_reach and lift_to_target(network, assignment, question.target, meter)
+    if is_lifted:
         return FOUND
 
     if not network.interference or question.target <= ANY_LINK:  # then the model is exact

@@ -14,11 +14,9 @@ from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.intrinsics import count_ones
 from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 
-_MOST_RELAYS = 10
-_STEPS_PER_SQUARED_PAIR = 500
-"""What a hop may cost with interference. The search that the recursion spares grows faster still."""
-_STEPS_WITHOUT_INTERFERENCE = 1_000
-"""What a hop may cost without interference, where the search is quick at any size."""
+_MOST_RELAYS = 10  # a layer's table has an entry for each of its 2^M subsets
+_STEPS_PER_SQUARED_PAIR = 500  # for a hop with interference; the search that the recursion spares grows faster still
+_STEPS_WITHOUT_INTERFERENCE = 1_000  # for a hop without it, where the search is quick at any size
 
 
 @kernel

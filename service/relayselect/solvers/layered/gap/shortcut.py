@@ -17,8 +17,9 @@ from relayselect.solvers.layered.gap.set_recursion import fill_sinrs, is_narrow
 from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.meter import Meter, allowance, spend, spent
 
-_WORK_PER_CHOICE = 5
-_WORK_PER_STATE = 100
+_WORK_PER_LINK = 4  # an SINR, with its division
+_WORK_PER_CHOICE = 5  # a few bit operations
+_WORK_PER_STATE = 100  # its choices and its insertion; it sizes the table
 
 
 class _GoodLinks(NamedTuple):
@@ -105,7 +106,7 @@ def _find_good_links(network: Network, set_values: Floats, meter: Meter) -> _Goo
                 for pair in range(num_pairs):
                     leads_on = (receivers & domains[hop + 1, pair]) != 0
                     domains[hop, pair] |= leads_on << members[k]
-            spend(meter, 4 * sinr.size)
+            spend(meter, _WORK_PER_LINK * sinr.size)
     return _GoodLinks(row_of_set, served, domains)
 
 
@@ -115,7 +116,8 @@ def _search_depth_first(links: _GoodLinks, stack: _Stack, meter: Meter, until: i
     assignment = stack.assignment
     untried = stack.untried
     num_layers, num_pairs = assignment.shape
-    if not _list_candidates(links, stack, 0, all_below(num_pairs)):
+    leads_on = _list_candidates(links, stack, 0, all_below(num_pairs))
+    if not leads_on:
         return False
     layer = 1
     pair = 0
@@ -132,8 +134,9 @@ def _search_depth_first(links: _GoodLinks, stack: _Stack, meter: Meter, until: i
                 untried[layer, pair] = stack.candidates[layer, pair] & ~taken
             elif layer == num_layers - 1:
                 return True
-            elif _list_candidates(links, stack, layer, chosen):
-                is_new = insert(stack.visited, layer, assignment[layer], 0, meter)
+            else:
+                leads_on = _list_candidates(links, stack, layer, chosen)
+                is_new = leads_on and insert(stack.visited, layer, assignment[layer], 0, meter)
                 if is_new:  # on to the next layer
                     layer += 1
                     pair = 0

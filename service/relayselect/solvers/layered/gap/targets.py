@@ -23,16 +23,14 @@ _BISECT = 1
 _LOCATE = 2
 _IMPROVE = 3
 
-_BISECT_SPLIT = 0.7
-"""Where to cut the gap, on a log scale. It is above the middle, since refuting is cheaper than finding."""
-_IMPROVE_SPLIT = 0.3
-_SMALL_GAP = 1.04
-"""The ratio of high to low under which the incumbent is likely to be the optimum."""
-_LOCATE_PRECISION = 1.0002
-_MOST_LOCATE_STEPS = 6
-_LOCATE_EFFORT_DIVISOR = 6
-_IMPROVE_EFFORT_DIVISOR = 3
-_EFFORT_GROWTH = 3
+_BISECT_SPLIT = 0.7  # where to cut the gap on a log scale: above the middle, since refuting is cheaper than finding
+_IMPROVE_SPLIT = 0.3  # below the middle, where assignments are many
+_SMALL_GAP = 1.04  # the ratio of high to low under which the incumbent is likely to be the optimum
+_LOCATE_PRECISION = 1.0002  # a thousandth of a dB
+_MOST_LOCATE_STEPS = 6  # they narrow the range 64 times,
+_LOCATE_EFFORT_DIVISOR = 6  # and together cost no more than one full probe
+_IMPROVE_EFFORT_DIVISOR = 3  # a low probe helps the incumbent but not the proof
+_EFFORT_GROWTH = 3  # so that all the earlier rounds together cost half of the last
 
 _STRATEGY = record_type(
     phase=np.int64,

@@ -8,7 +8,7 @@ from relayselect.model.arrays import Ints
 from relayselect.model.deadline import Deadline
 from relayselect.model.network import Network, network_of
 from relayselect.solvers.common.task import Task
-from relayselect.solvers.layered.objectives.changes.driver import Aims, minimise_changes
+from relayselect.solvers.layered.objectives.changes.driver import ChangeAims, minimise_changes
 
 
 class Changes(NamedTuple):
@@ -31,7 +31,9 @@ def fewest_changes(network: Network, current: Ints, floor: float, task: Task, fe
     if fewer_than is None:
         fewer_than = current.size + 1
     best = np.empty(current.shape, np.int64)
-    aims = Aims(np.array(current, np.int64, order="C"), float(floor), int(fewer_than), task.work_budget, task.memory)
+    aims = ChangeAims(
+        np.array(current, np.int64, order="C"), float(floor), int(fewer_than), task.work_budget, task.memory
+    )
     at_least, fewest = minimise_changes(network, aims, best, task.deadline.cell)
     return Changes(best if fewest < fewer_than else None, at_least, at_least == fewest)
 

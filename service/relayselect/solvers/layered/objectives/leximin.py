@@ -33,11 +33,10 @@ _LEAST_REAL_SINR = MIN_SNR / (2 * MAX_PAIRS * MAX_SNR)
 _MISSING_SNR = _LEAST_REAL_SINR / 2
 _ANY_SINR = _MISSING_SNR / (2 * MAX_PAIRS * MAX_SNR)
 
-_SMALL_GAP = 1.5
-"""The ratio of bound to witness under which a step is likely to prove the witness best."""
-_LEAST_LEAP_WORK = 10_000_000
-_LEAP_WORK_PER_GAIN = 100
-_LEAP_WORK_GROWTH = 4
+_SMALL_GAP = 1.5  # the ratio of bound to witness under which a step is likely to prove the witness best
+_LEAST_LEAP_WORK = 10_000_000  # about 10 ms, in which most solves finish
+_LEAP_WORK_PER_GAIN = 100  # on a large network, some tens of passes over its gains
+_LEAP_WORK_GROWTH = 4  # after a leap was given up too soon, so that this happens only a few times
 
 
 class _Candidate(NamedTuple):
@@ -117,13 +116,15 @@ class _Leximin:
         while True:
             held = min(untried, key=witness.margins.__getitem__)
             others = [pair for pair in free if pair != held]
-            if best_for_others := self._maximise(levels, others, witness):
+            best_for_others = self._maximise(levels, others, witness)
+            if best_for_others:
                 self._branch(levels, others, best_for_others)
 
             # What is left to try holds another pair. This one is then above the level, and free.
             untried.remove(held)
             levels = _raised(levels, [held], max(_above(level), self._level_to_tie(others)))
-            if not untried or not (next_witness := self._reach(levels, witness)):
+            next_witness = self._reach(levels, witness) if untried else None
+            if next_witness is None:
                 return
             witness = next_witness
 
@@ -152,20 +153,20 @@ class _Leximin:
         if not self._network.interference and witness.smallest(free) < bound:  # the bound is then often reached
             witness = self._leap(_raised(levels, free, bound), witness, leap_work) or witness
         high = bound
-        while better := self._reach(_raised(levels, free, _above(witness.smallest(free))), witness):
+        while True:
+            better = self._reach(_raised(levels, free, _above(witness.smallest(free))), witness)
+            if better is None:
+                return witness
             witness = better
             if witness.smallest(free) >= high:  # a leap was given up too soon
                 high = bound
                 leap_work *= _LEAP_WORK_GROWTH
             while _above(witness.smallest(free)) < high:
                 halfway = math.sqrt(witness.smallest(free) * high)
-                if better := self._leap(_raised(levels, free, halfway), witness, leap_work):
-                    witness = better
-                else:
-                    high = halfway
+                better = self._leap(_raised(levels, free, halfway), witness, leap_work)
+                witness, high = (better, high) if better else (witness, halfway)
                 if high < witness.smallest(free) * _SMALL_GAP:
                     break
-        return witness
 
     def _leap(self, levels: list[float], start: _Candidate, work: int) -> _Candidate | None:
         """Try to `_reach` some levels with limited work. None proves nothing."""

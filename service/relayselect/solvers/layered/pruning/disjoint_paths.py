@@ -19,6 +19,7 @@ from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.intrinsics import lowest_one
 from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 
+_WORK_PER_NODE = 10  # a few writes to enter it
 _FREE = -1
 _SAME_NODE = -1
 
@@ -95,7 +96,7 @@ def _find_augmenting_path(relaxation: Model, flow: _Flow, source: int, meter: Me
                     return receiver
                 _enter(flow, layer + 1, receiver, node, height)
                 height += 1
-                spend(meter, 10)
+                spend(meter, _WORK_PER_NODE)
     return -1
 
 

@@ -19,6 +19,8 @@ from relayselect.solvers.layered.sinr import row_of
 from relayselect.solvers.runtime.compiler import allocating, inline, kernel, pasted
 from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 
+_WORK_PER_ROW = 10  # slicing a transmitter's links, each of which then counts as 1
+
 
 class Model(NamedTuple):
     """Invariant: every assignment that reaches the target uses only these links and domains."""
@@ -123,7 +125,7 @@ def _find_usable_links(model: Model, best_case: Network, pair: int, meter: Meter
                 for position in range(len(part)):
                     usable |= np.uint64(part[position] >= required) << np.uint64(position)
                 receivers[word] = usable
-        spend(meter, best_case.sizes[hop] * (best_case.sizes[hop + 1] + 10))
+        spend(meter, best_case.sizes[hop] * (best_case.sizes[hop + 1] + _WORK_PER_ROW))
 
 
 @allocating

@@ -21,6 +21,10 @@ from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.intrinsics import lowest_one
 from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 
+_WORK_TO_MATCH_PAIR = 15  # most of a layer's last matching still holds, and is only checked
+_WORK_PER_REVISION = 10  # slicing, and the trail
+_WORK_PER_NODE = 3  # a few bit operations
+
 
 class Propagator(NamedTuple):
     """A model, and all that its constraints keep from one call of `propagate` to the next."""
@@ -54,15 +58,17 @@ def propagate(propagator: Propagator, meter: Meter) -> bool:
         has_matching = filter_all_different(store, propagator.matching, layer)
         changed_pairs = store.layers[layer].changed_pairs
         store.layers[layer].changed_pairs = 0
-        spend(meter, 15 * num_pairs)
+        spend(meter, _WORK_TO_MATCH_PAIR * num_pairs)
         if not has_matching:
             return False
         while changed_pairs:
             pair, changed_pairs = pop_lowest(changed_pairs)
-            if layer < num_layers - 1 and not _revise_receivers(model, store, layer, pair, meter):
+            has_receivers = layer == num_layers - 1 or _revise_receivers(model, store, layer, pair, meter)
+            if not has_receivers:
                 _count_failure(store, layer, pair)
                 return False
-            if layer > 0 and not _revise_transmitters(model, store, layer - 1, pair, meter):
+            has_transmitters = layer == 0 or _revise_transmitters(model, store, layer - 1, pair, meter)
+            if not has_transmitters:
                 _count_failure(store, layer - 1, pair)
                 return False
     return True
@@ -74,14 +80,14 @@ def _revise_receivers(model: Model, store: Store, hop: int, pair: int, meter: Me
     transmitters = store.domains[hop, pair]
     links = model.links[model.link_class[pair], model.first_node[hop] :]
     remaining = NO_BITS
-    work = 10
+    work = _WORK_PER_REVISION
     for word in range(len(transmitters)):
         unsupported = store.domains[hop + 1, pair, word]
         node = first(transmitters)
         while unsupported and node >= 0:
             unsupported &= ~links[node, word]
             node = next_after(transmitters, node)
-            work += 3
+            work += _WORK_PER_NODE
         restrict(store, hop + 1, pair, word, ~unsupported)
         remaining |= store.domains[hop + 1, pair, word]
     spend(meter, work)
@@ -95,7 +101,7 @@ def _revise_transmitters(model: Model, store: Store, hop: int, pair: int, meter:
     receivers = store.domains[hop + 1, pair]
     links = model.links[model.link_class[pair], model.first_node[hop] :]
     remaining = NO_BITS
-    work = 10
+    work = _WORK_PER_REVISION
     for word in range(len(transmitters)):
         supported = NO_BITS
         unchecked = transmitters[word]
@@ -104,7 +110,7 @@ def _revise_transmitters(model: Model, store: Store, hop: int, pair: int, meter:
             has_support = intersects(links[WORD_BITS * word + position], receivers)
             supported |= np.uint64(has_support) << np.uint64(position)
             unchecked &= unchecked - LOWEST_BIT
-            work += 3
+            work += _WORK_PER_NODE
         restrict(store, hop, pair, word, supported)
         remaining |= supported
     spend(meter, work)

@@ -20,16 +20,14 @@ from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 MOST_NODES = 32
 """In a layer. Rows are padded to this width, so that loops over receivers are vector instructions to the end."""
 
-_WORK_PER_TAIL = 40
-_WORK_PER_HEAD_TRIED = 1
-_WORK_TO_SORT = 100
-_WORK_TO_MEASURE = 400
-_WORK_PER_CHOICE = 8
-_WORK_PER_BRANCH = 40
-"""It covers what NumPy later does with the branch."""
-_CHOICES_PER_HEAD = 4
-"""Trying each head in turn pays if a tail has this many times as many ways to choose receivers, clashes included."""
-_ROUNDING_SLACK = 1 - 1e-13
+_WORK_PER_TAIL = 40  # a first look: a few vector operations, which rule most tails out
+_WORK_PER_HEAD_TRIED = 1  # a bit test
+_WORK_TO_SORT = 100  # N^2 comparisons, for about 10 pairs
+_WORK_TO_MEASURE = 400  # a sum and a division for each link that serves
+_WORK_PER_CHOICE = 8  # a few bit operations, and a jump that is hard to predict
+_WORK_PER_BRANCH = 40  # it covers what NumPy later does with the branch
+_CHOICES_PER_HEAD = 4  # trying each head pays if a tail has so many times as many ways to choose, clashes included
+_ROUNDING_SLACK = 1 - 1e-13  # well above the rounding of a sum of N SNRs
 
 _PROGRESS = record_type(
     num_branches=np.int64,
@@ -142,7 +140,8 @@ def _list_branches(lister: _Lister, tails: Ints, meter: Meter) -> bool:
         transmitters = lister.hop.numbering.sets[tail]
         _sum_received(lister, transmitters, previous)
         previous = transmitters
-        if _find_served(lister):
+        may_lead_on = _find_served(lister)
+        if may_lead_on:
             _list_from(lister, tail, meter)
         if lister.progress[0].effort_left < 0 or out_of_time(meter):
             return False

@@ -25,27 +25,20 @@ from relayselect.solvers.layered.set_graph.meeting import find_assignment
 from relayselect.solvers.layered.set_graph.targets import Gap, Strategy
 from relayselect.solvers.runtime.meter import UNLIMITED, Meter, allowance, new_meter, spent
 
-_LEAST_PAIRS = 5
-"""With fewer, a set has so few orders that `state_search/` is as quick."""
-_MOST_PAIRS = 12
-"""With more, the two ends need more states to meet than a probe can afford."""
-_LEAST_HOPS = 5
-"""With fewer, too few paths mix the pairs, and `state_search/` meets in the middle sooner."""
-_MOST_SETS = 2_000_000
-"""In a layer. A step of NumPy over more than this would keep a deadline waiting."""
-_FIRST_EFFORT_PER_STATE = 2_000
-"""Times the square root of N!, which is about how many states it takes for the two ends to meet."""
-_MOST_FIRST_EFFORT = 2_000_000
-_EFFORT_PER_STATE = 40
-_MOST_EFFORT_PER_BRANCH = 200
-"""Times the branches that memory holds: the effort beyond which a probe would only repeat the one before."""
+_LEAST_PAIRS = 5  # with fewer, a set has so few orders that `state_search/` is as quick
+_MOST_PAIRS = 12  # with more, the two ends need more states to meet than a probe can afford
+_LEAST_HOPS = 5  # with fewer, too few paths mix the pairs, and `state_search/` meets in the middle sooner
+_MOST_SETS = 2_000_000  # in a layer; a step of NumPy over more would keep a deadline waiting
+_FIRST_EFFORT_PER_STATE = 2_000  # times the square root of N!, about the states that it takes for the two ends to meet
+_MOST_FIRST_EFFORT = 2_000_000  # 2 ms a hop, so that the first probes, which only locate the bound, stay cheap
+_EFFORT_PER_STATE = 40  # an insertion; it sets the width of the meeting
+_MOST_EFFORT_PER_BRANCH = 200  # times the branches that memory holds; with more, a probe would repeat the one before
 
 # Three graphs are held at once: the one probed, a lower one that it started from, and its beam.
 _BYTES_PER_SET = 64
 _BYTES_PER_SET_AND_LAYER = 4
 _BYTES_PER_BRANCH = 200
-_TABLE_SHARE = 0.25
-"""Of the memory that the sets leave. The branches get the rest."""
+_TABLE_SHARE = 0.25  # of the memory that the sets leave; the branches get the rest
 
 
 def count_sets(network: Network) -> int:
@@ -112,7 +105,8 @@ class SetGraphSearch:
         effort = self._strategy.effort
         threshold = float(self._network.thresholds[0])
         graph = self._graph_for(target * threshold)
-        if not graph.list_tight_hops(effort):
+        graph.list_tight_hops(effort)
+        if graph.is_blocked:
             return REFUTED, 0.0
         self._graphs.append(graph)
         hops, has_all_paths = graph.beam_search(effort)

@@ -17,19 +17,13 @@ from relayselect.solvers.layered.set_graph.branches import Branches, Hop, list_b
 from relayselect.solvers.layered.set_graph.numbering import new_numbering
 from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 
-_SAMPLE_STRIDE = 31
-"""Every so many tails make the sample that tells whether a hop is tight."""
-_LEAST_TAILS_TO_SAMPLE = 200
-_FEW_TAILS = 2_000
-"""Hops with no more tails than this are listed first, since even a look at every set of a layer takes longer."""
-_LEAST_EFFORT_PER_TAIL = 300
-"""The beam hardly ever gets through its tails faster than this, so it need not sort more of them."""
-_LEAST_WEIGHT = 1e-300
-"""Keeps the weight of a set that has some path from rounding to 0."""
-
-# What the steps in Python and NumPy cost.
-_WORK_PER_STEP = 30_000
-_SETS_PER_WORK = 4
+_SAMPLE_STRIDE = 31  # every so many tails tell whether a hop is tight; a prime avoids patterns in the numbering
+_LEAST_TAILS_TO_SAMPLE = 200  # with fewer, the sample would be a handful
+_FEW_TAILS = 2_000  # hops with no more are listed first, since even a look at every set of a layer takes longer
+_LEAST_EFFORT_PER_TAIL = 300  # the beam hardly ever gets through its tails faster, so it need not sort more of them
+_LEAST_WEIGHT = 1e-300  # keeps the weight of a set that has some path from rounding to 0
+_WORK_PER_STEP = 30_000  # some tens of calls to NumPy,
+_SETS_PER_WORK = 4  # and their passes over a layer's flags
 
 
 class OutOfTimeError(Exception):
@@ -63,20 +57,23 @@ class SetGraph:
         graph._trim(graph.listed)
         return graph
 
-    def list_tight_hops(self, effort: int) -> bool:
-        """List each hop that takes about this much effort or less. False proves that the graph has no path.
+    @property
+    def is_blocked(self) -> bool:
+        """Whether some layer has no live set, which proves that the graph has no path."""
+        return 0 in self._num_alive
+
+    def list_tight_hops(self, effort: int) -> None:
+        """List each hop that takes about this much effort or less.
 
         A listed hop leaves fewer sets alive at both its ends, which may make its neighbours tight in turn.
         """
         size_when_tried: dict[int, int] = {}
-        while True:
+        while not self.is_blocked:
             num_alive = self._num_alive
-            if 0 in num_alive:
-                return False
             sizes = {hop: num_alive[hop] * num_alive[hop + 1] for hop in self._unlisted_hops()}
             worth_trying = [hop for hop in sizes if 2 * sizes[hop] < size_when_tried.get(hop, math.inf)]
             if not worth_trying:
-                return True
+                return
             _, _, hop = min((num_alive[hop] > _FEW_TAILS, sizes[hop], hop) for hop in worth_trying)
             size_when_tried[hop] = sizes[hop]
             self._list_if_tight(hop, effort)
@@ -152,20 +149,19 @@ class SetGraph:
                 branches = self.listed[hop]
                 branches = branches.only(self.is_alive[hop][branches.tails] & self.is_alive[hop + 1][branches.heads])
                 self.listed[hop] = branches
-                if self._keep_alive(hop, branches.tails):
-                    waiting.add(hop - 1)
-                if self._keep_alive(hop + 1, branches.heads):
-                    waiting.add(hop + 1)
+                for layer, sets, neighbour in ((hop, branches.tails, hop - 1), (hop + 1, branches.heads, hop + 1)):
+                    num_before = self._num_alive[layer]
+                    self._keep_alive(layer, sets)
+                    if self._num_alive[layer] < num_before:
+                        waiting.add(neighbour)
             waiting.remove(hop)
 
-    def _keep_alive(self, layer: int, sets: Ints) -> bool:
-        """Leave only these of a layer's live sets alive, and say whether any other was."""
+    def _keep_alive(self, layer: int, sets: Ints) -> None:
+        """Leave only these of a layer's live sets alive."""
         is_alive = np.zeros(len(self.is_alive[layer]), np.bool_)  # a new array, since graphs share the old one
         is_alive[sets] = True
-        num_before = self._num_alive[layer]
         self.is_alive[layer] = is_alive
         self._num_alive[layer] = int(np.count_nonzero(is_alive))
-        return self._num_alive[layer] < num_before
 
     def _count_step(self) -> None:
         """Count the work of one step over a hop, and raise `OutOfTimeError` at the deadline."""

@@ -33,9 +33,9 @@ from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 _FORWARD = 0
 _BACKWARD = 1
 _NO_BRANCH = -1
-_STEPS_PER_STATE = 4
-"""A frontier may follow this many branches for each state that the next one may hold."""
-_WORK_PER_STEP = 80
+_STEPS_PER_STATE = 4  # branches to follow for each state that a frontier may hold, as many lead to the same one
+_WORK_PER_STEP = 80  # permuting the pairs, and cache misses for the branch and its vertex
+_WORK_TO_LINK = 20  # a branch to its vertex, with a likely cache miss
 
 _FRONTIER = record_type(
     layer=np.int64,
@@ -47,7 +47,7 @@ _FRONTIER = record_type(
 _VERTEX = record_type(first_branch=np.int32, num_branches=np.int32)
 
 
-class _Search(NamedTuple):
+class _Meeting(NamedTuple):
     """The paths, as each direction sees them, and where the two searches stand."""
 
     origins: NDArray[np.int32]
@@ -79,7 +79,7 @@ def find_assignment(numbering: Numbering, hops: list[Branches], width: int, assi
     """
     num_layers, num_pairs = assignment.shape
     set_numbers, origins = _number_vertices(hops)
-    search = _Search(
+    search = _Meeting(
         origins,
         matchings=np.concatenate([branches.matchings for branches in hops]),
         vertices=np.zeros((2, len(set_numbers)), _VERTEX),
@@ -101,7 +101,7 @@ def find_assignment(numbering: Numbering, hops: list[Branches], width: int, assi
 
 
 def _number_vertices(hops: list[Branches]) -> tuple[Ints, NDArray[np.int32]]:
-    """Number the sets in use as vertices. Returns the number of each vertex's set, and `_Search.origins`."""
+    """Number the sets in use as vertices. Returns the number of each vertex's set, and `_Meeting.origins`."""
     set_numbers = [np.zeros(1, np.int64)]
     vertex_of = np.zeros(1, np.int32)
     tails = []
@@ -118,7 +118,7 @@ def _number_vertices(hops: list[Branches]) -> tuple[Ints, NDArray[np.int32]]:
 
 
 @entry
-def _meet(search: _Search, meter: Meter) -> int:
+def _meet(search: _Meeting, meter: Meter) -> int:
     """Expand whichever frontier has fewer branches, until the two are in neighbouring layers and can be joined."""
     num_layers = len(search.path)
     states = new_table(2 + search.width * (num_layers - 2))
@@ -128,13 +128,14 @@ def _meet(search: _Search, meter: Meter) -> int:
     backward = search.frontiers[_BACKWARD]
     for _ in range(num_layers - 1):
         direction = _FORWARD if forward.num_branches <= backward.num_branches else _BACKWARD
-        if _expand(search, states, direction, meter):
+        have_met = _expand(search, states, direction, meter)
+        if have_met:
             return FOUND
     return REFUTED if forward.is_complete and backward.is_complete else UNDECIDED
 
 
 @inline
-def _start(search: _Search, states: StateTable, direction: int, meter: Meter) -> None:
+def _start(search: _Meeting, states: StateTable, direction: int, meter: Meter) -> None:
     """Link a direction's branches, and make its first frontier: the sources or the destinations, in order."""
     vertices = search.vertices[direction]
     for branch in range(len(search.matchings) - 1, -1, -1):
@@ -142,7 +143,7 @@ def _start(search: _Search, states: StateTable, direction: int, meter: Meter) ->
         search.next_branch[direction, branch] = vertex.first_branch if vertex.num_branches else _NO_BRANCH
         vertex.first_branch = branch
         vertex.num_branches += 1
-    spend(meter, 20 * len(search.matchings))
+    spend(meter, _WORK_TO_LINK * len(search.matchings))
 
     end_vertex = 0 if direction == _FORWARD else len(vertices) - 1
     frontier = search.frontiers[direction]
@@ -155,7 +156,7 @@ def _start(search: _Search, states: StateTable, direction: int, meter: Meter) ->
 
 
 @inline
-def _expand(search: _Search, states: StateTable, direction: int, meter: Meter) -> bool:
+def _expand(search: _Meeting, states: StateTable, direction: int, meter: Meter) -> bool:
     """Move a frontier on by one layer. If the other is there already, say whether they share a state."""
     frontier = search.frontiers[direction]
     is_last_hop = search.frontiers[_FORWARD].layer + 1 == search.frontiers[_BACKWARD].layer
@@ -178,8 +179,9 @@ def _expand(search: _Search, states: StateTable, direction: int, meter: Meter) -
                     _trace_back(search, states, direction, index)
                     _trace_back(search, states, 1 - direction, other_index)
                     return True
-            elif insert(states, vertex, search.neighbour, index, meter):
-                frontier.num_branches += search.vertices[direction, vertex].num_branches
+            else:
+                is_new = insert(states, vertex, search.neighbour, index, meter)
+                frontier.num_branches += search.vertices[direction, vertex].num_branches if is_new else 0
             branch = search.next_branch[direction, branch]
         if branch != _NO_BRANCH:  # it was cut short
             break
@@ -190,7 +192,7 @@ def _expand(search: _Search, states: StateTable, direction: int, meter: Meter) -
 
 
 @inline
-def _follow(search: _Search, direction: int, branch: int) -> int:
+def _follow(search: _Meeting, direction: int, branch: int) -> int:
     """Move the occupants in `state` over a branch into `neighbour`, and return the vertex that they reach."""
     matching = search.matchings[branch]
     for position in range(len(matching)):
@@ -202,7 +204,7 @@ def _follow(search: _Search, direction: int, branch: int) -> int:
 
 
 @inline
-def _trace_back(search: _Search, states: StateTable, direction: int, index: int) -> None:
+def _trace_back(search: _Meeting, states: StateTable, direction: int, index: int) -> None:
     """Write out the path from a state of a direction's frontier to where that direction began."""
     layer = search.frontiers[direction].layer
     while 0 <= layer < len(search.path):

@@ -17,10 +17,9 @@ from relayselect.model.arrays import Ints
 from relayselect.solvers.common.tolerances import FIRST_BOUND_SLACK, HIGHEST_TARGET
 from relayselect.solvers.common.verdict import UNDECIDED
 
-_SPLIT = 0.6
-"""Where to cut a range, on a log scale. It is above the middle, since graphs are smaller at higher targets."""
-_SMALL_GAP = 1.005
-_WIDE_GAP = 1.05
+_SPLIT = 0.6  # where to cut a range on a log scale: above the middle, since graphs are smaller at higher targets
+_SMALL_GAP = 1.005  # the ratio of high to low under which the incumbent is likely to be the optimum
+_WIDE_GAP = 1.05  # a target this far above the incumbent leaves room for an easier one that is worth finding
 
 
 @dataclass

@@ -18,6 +18,9 @@ from relayselect.solvers.layered.state_search.neighbours import Listings, new_li
 from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.meter import Meter, spend
 
+_WORK_TO_ENTER = 50  # opening a listing,
+_WORK_PER_LINK = 2  # and two passes over each transmitter's receivers
+
 _CURSOR = record_type(
     start=np.int64,  # the layer of the root
     depth=np.int64,  # the layer of the deepest state whose successors are being listed
@@ -54,7 +57,7 @@ def new_depth_first(network: Network, model: Model, capacity: int) -> DepthFirst
 @kernel
 def enter(search: DepthFirst, layer: int, num_pairs: int, meter: Meter) -> bool:
     """Descend into the state `path[layer]`, or its first `num_pairs` pairs. False if it plainly has no successor."""
-    spend(meter, 50 + 2 * num_pairs * search.listings.network.sizes[layer + 1])
+    spend(meter, _WORK_TO_ENTER + _WORK_PER_LINK * num_pairs * search.listings.network.sizes[layer + 1])
     is_open = open_successors(search.listings, layer, search.path[layer, :num_pairs])
     search.cursor[0].depth = layer if is_open else layer - 1
     return is_open

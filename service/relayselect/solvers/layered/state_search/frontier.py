@@ -25,6 +25,8 @@ from relayselect.solvers.layered.state_search.neighbours import Listings, next_n
 from relayselect.solvers.runtime.compiler import allocating, kernel
 from relayselect.solvers.runtime.meter import Meter, spend
 
+_WORK_PER_CANDIDATE = 3  # a bit test for each pair and transmitter
+
 _CURSOR = record_type(
     layer=np.int64,  # of the latest complete frontier
     next_index=np.int64,  # its first state whose predecessors have not all been listed
@@ -79,7 +81,7 @@ def expand(frontiers: Frontiers, listings: Listings, meter: Meter, until: int) -
         if not cursor.is_listing:
             read_state(frontiers.states, cursor.next_index, frontiers.state)
             open_predecessors(listings, hop, frontiers.state)
-            spend(meter, 3 * len(frontiers.state) * sizes[hop])
+            spend(meter, _WORK_PER_CANDIDATE * len(frontiers.state) * sizes[hop])
             cursor.is_listing = True
         verdict = next_neighbour(listings, listing, frontiers.state, frontiers.predecessor, meter, until)
         if verdict == FOUND:

@@ -17,6 +17,11 @@ from relayselect.solvers.layered.sinr import Branch, row_of
 from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.meter import Meter, spend
 
+_WORK_PER_CANDIDATE = 10  # at full power: slicing its row,
+_WORK_PER_VICTIM = 3  # and two passes over the receivers
+_WORK_PER_SYSTEM = 30  # under power control: setting up an elimination,
+_WORK_PER_ENTRY = 10  # and a look-up and a few row operations for each entry
+
 
 class HalfBranch(NamedTuple):
     """A branch of which one end is known, and what it has to achieve."""
@@ -31,7 +36,7 @@ class HalfBranch(NamedTuple):
     """Whether the known end is the transmitters."""
 
 
-class Scratch(NamedTuple):
+class FilterScratch(NamedTuple):
     """Room for the filters to work in. Each names the rows that it uses, and none outlasts a call."""
 
     powers: Floats
@@ -43,9 +48,9 @@ class Scratch(NamedTuple):
 
 
 @allocating
-def new_scratch(network: Network) -> Scratch:
+def new_scratch(network: Network) -> FilterScratch:
     num_pairs = len(network.thresholds)
-    return Scratch(
+    return FilterScratch(
         np.empty((num_pairs + 2, max(network.sizes))),
         np.empty((2, num_pairs), np.int64),
         new_system(num_pairs),
@@ -122,7 +127,7 @@ def filter_transmitters(half: HalfBranch, candidates: Masks, powers: Floats, met
                 least[victim] = min(least[victim], snr[np.uint64(receivers[victim])])
             strongest = max(strongest, snr[receivers[pair]])
             node = next_after(candidates[pair], node)
-            spend(meter, 3 * num_pairs + 10)
+            spend(meter, _WORK_PER_CANDIDATE + _WORK_PER_VICTIM * num_pairs)
         least[pair] = 0.0
         headroom[pair] = strongest / half.required_sinr[pair]
         for victim in range(num_pairs):
@@ -152,7 +157,9 @@ def filter_transmitters(half: HalfBranch, candidates: Masks, powers: Floats, met
 
 
 @kernel
-def filter_with_power_control(half: HalfBranch, candidates: Masks, fixed: int, scratch: Scratch, meter: Meter) -> bool:
+def filter_with_power_control(
+    half: HalfBranch, candidates: Masks, fixed: int, scratch: FilterScratch, meter: Meter
+) -> bool:
     """Filter under power control, with either end known. `fixed` is the small set of pairs with one candidate.
 
     Links that no powers can serve together stay so when more links join. So a candidate goes if it
@@ -180,7 +187,7 @@ def filter_with_power_control(half: HalfBranch, candidates: Masks, fixed: int, s
     else:
         links = Branch(half.hop, other_ends[:num_links], known_ends[:num_links])
     if num_fixed == num_pairs:
-        spend(meter, 10 * num_fixed * num_fixed)
+        spend(meter, _WORK_PER_ENTRY * num_fixed * num_fixed)
         return solve_powers(half.network, links, required, 1.0, scratch.system)
 
     for pair in range(num_pairs):
@@ -194,7 +201,7 @@ def filter_with_power_control(half: HalfBranch, candidates: Masks, fixed: int, s
             if not solve_powers(half.network, links, required, 1.0, scratch.system):
                 discard(candidates[pair], node)
             node = next_after(candidates[pair], node)
-            spend(meter, 30 + 10 * num_fixed * num_fixed)
+            spend(meter, _WORK_PER_SYSTEM + _WORK_PER_ENTRY * num_fixed * num_fixed)
         if first(candidates[pair]) < 0:
             return False
     return True

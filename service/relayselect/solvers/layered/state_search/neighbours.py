@@ -1,8 +1,6 @@
 """Listing, one at a time, the states that are joined to a given state by a branch that reaches the target.
 
-    if open_successors(listings, hop, state):
-        while next_neighbour(listings, hop, state, successor, meter, until) == FOUND:
-            ...
+Call `open_successors` or `open_predecessors`, and then `next_neighbour` for as long as it returns FOUND.
 
 A state can have billions of neighbours, so a listing is a small backtracking search over the pairs,
 which can be paused and resumed. L + 1 listings can be open at once: number l < L lists successors
@@ -30,8 +28,8 @@ from relayselect.solvers.common.records import Records, record_type
 from relayselect.solvers.common.verdict import FOUND, REFUTED, UNDECIDED
 from relayselect.solvers.layered.pruning.model import Model, find_linked_receivers, links_from
 from relayselect.solvers.layered.state_search.hop_filters import (
+    FilterScratch,
     HalfBranch,
-    Scratch,
     filter_receivers,
     filter_transmitters,
     filter_with_power_control,
@@ -40,6 +38,8 @@ from relayselect.solvers.layered.state_search.hop_filters import (
 from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.meter import Meter, spend, spent
 
+_WORK_PER_FRAME = 20  # pushing it,
+_WORK_PER_PAIR = 8  # and copying and checking each pair's candidates
 _UNFILTERED = -1
 _FAILED = -1
 
@@ -63,7 +63,7 @@ class Listings(NamedTuple):
     frames: Records
     candidates: Masks
     """(frames, N, words) the nodes that each pair has left to try."""
-    scratch: Scratch
+    scratch: FilterScratch
 
 
 @allocating
@@ -89,10 +89,9 @@ def open_successors(listings: Listings, hop: int, state: Ints) -> bool:
     """
     model = listings.model
     candidates = listings.candidates[_start_listing(listings, hop, hop)]
-    if not find_linked_receivers(model, hop, state, candidates):
-        return False
-    if listings.network.power_control:
-        return True
+    are_linked = find_linked_receivers(model, hop, state, candidates)
+    if not are_linked or listings.network.power_control:
+        return are_linked
     half = HalfBranch(listings.network, model.required_sinr, hop, state, True)
     return filter_receivers(half, candidates, listings.scratch.powers)
 
@@ -140,7 +139,7 @@ def next_neighbour(listings: Listings, listing: int, state: Ints, neighbour: Int
             if spent(meter) >= until:
                 cursor.frame = top
                 return UNDECIDED
-            spend(meter, 20 + 8 * num_pairs)
+            spend(meter, _WORK_PER_FRAME + _WORK_PER_PAIR * num_pairs)
             fixed = _forward_check(candidates, frame.fixed)
             if listings.network.power_control or not is_forward:  # else `open_successors` has filtered exactly
                 half = HalfBranch(listings.network, listings.model.required_sinr, cursor.hop, state, is_forward)
@@ -192,7 +191,9 @@ def _forward_check(candidates: Masks, fixed: int) -> int:
 
 
 @kernel
-def _filter_to_fixed_point(half: HalfBranch, candidates: Masks, fixed: int, scratch: Scratch, meter: Meter) -> int:
+def _filter_to_fixed_point(
+    half: HalfBranch, candidates: Masks, fixed: int, scratch: FilterScratch, meter: Meter
+) -> int:
     """Filter by SINR until that fixes no further pair. Returns the fixed pairs, or _FAILED.
 
     So when all pairs end up fixed, the filter has seen the whole branch, on which it is exact.

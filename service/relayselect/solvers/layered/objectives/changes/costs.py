@@ -12,6 +12,7 @@ from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 
 IMPOSSIBLE = 1 << 20
 """More changes than any assignment has entries."""
+_WORK_PER_RECEIVER = 2  # a bit test and a comparison
 
 
 class Costs(NamedTuple):
@@ -43,7 +44,7 @@ def new_costs(model: Model, current: Ints, widest: int, meter: Meter) -> Costs:
                 later = _cheapest_receiver(model, costs, layer, pair, node)
                 costs.alone[layer, pair, node] = later + (node != current[layer, pair])
                 node = next_after(domain, node)
-                spend(meter, 2 * widest)
+                spend(meter, _WORK_PER_RECEIVER * widest)
     return costs
 
 

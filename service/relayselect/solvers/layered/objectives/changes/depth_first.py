@@ -14,7 +14,7 @@ from relayselect.solvers.common.state_table import StateTable, find, insert, new
 from relayselect.solvers.common.verdict import FOUND, REFUTED, UNDECIDED
 from relayselect.solvers.layered.objectives.changes.costs import Costs, raise_suffix
 from relayselect.solvers.layered.objectives.changes.listing import (
-    Listings,
+    BudgetListings,
     new_listings,
     next_state,
     open_listing,
@@ -27,8 +27,13 @@ from relayselect.solvers.layered.state_search.hop_filters import HalfBranch, fil
 from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.meter import Meter, spend
 
+_WORK_TO_LOOK_UP = 50  # a state in the table, with a likely cache miss
+_WORK_PER_ENTRY = 2  # of a branch's system of powers
+_WORK_TO_OPEN = 50  # a listing,
+_WORK_PER_CANDIDATE = 4  # and filtering and sorting each receiver for each pair
 
-class Search(NamedTuple):
+
+class ChangeSearch(NamedTuple):
     """What lasts from one budget to the next."""
 
     network: Network
@@ -36,7 +41,7 @@ class Search(NamedTuple):
     """The linear margin that every branch must reach."""
     model: Model
     """Propagated for the floor."""
-    listings: Listings
+    listings: BudgetListings
     path: Ints
     """(L + 1, N)"""
     failed: StateTable
@@ -50,10 +55,10 @@ class Search(NamedTuple):
 
 
 @allocating
-def new_search(network: Network, floor: float, model: Model, costs: Costs, capacity: int) -> Search:
+def new_search(network: Network, floor: float, model: Model, costs: Costs, capacity: int) -> ChangeSearch:
     """Make a search that remembers up to `capacity` states."""
     num_layers, num_pairs, num_words = model.domains.shape
-    return Search(
+    return ChangeSearch(
         network,
         floor,
         model,
@@ -67,7 +72,7 @@ def new_search(network: Network, floor: float, model: Model, costs: Costs, capac
 
 
 @kernel
-def find_path(search: Search, first_layer: int, budget: int, meter: Meter, until: int) -> int:
+def find_path(search: ChangeSearch, first_layer: int, budget: int, meter: Meter, until: int) -> int:
     """Look for a path from any state of a layer to the destinations with at most `budget` changes.
 
     Returns the verdict. What was FOUND is in `search.path`, and REFUTED raises `Costs.suffix` above the budget.
@@ -91,7 +96,7 @@ def find_path(search: Search, first_layer: int, budget: int, meter: Meter, until
             pass_over(listings, layer, cursors[layer].changes + needed)
             continue
 
-        spend(meter, 50)
+        spend(meter, _WORK_TO_LOOK_UP)
         index = find(search.failed, layer, path[layer])
         needed = cursors[layer].changes + (value_at(search.failed, index) if index >= 0 else 0)
         if needed > cursors[layer].budget:
@@ -99,32 +104,32 @@ def find_path(search: Search, first_layer: int, budget: int, meter: Meter, until
         elif layer == first_layer or _reaches_floor(search, layer - 1, meter):
             if layer == len(path) - 1:
                 return FOUND
-            if _find_candidates(search, layer, meter):
+            leads_on = _find_candidates(search, layer, meter)
+            if leads_on:
                 open_listing(listings, layer + 1, search.candidates, cursors[layer].budget - cursors[layer].changes)
                 layer += 1
 
 
 @inline
-def _reaches_floor(search: Search, hop: int, meter: Meter) -> bool:
+def _reaches_floor(search: ChangeSearch, hop: int, meter: Meter) -> bool:
     """Test the path's branch in one hop, computed exactly as its margin is reported."""
     network = search.network
     branch = branch_of(search.path, hop)
-    spend(meter, 2 * search.system.size)
+    spend(meter, _WORK_PER_ENTRY * search.system.size)
     if branch_margin(network, branch) >= search.floor:
         return True
     return network.power_control and solve_powers(network, branch, network.thresholds, search.floor, search.system)
 
 
 @inline
-def _find_candidates(search: Search, hop: int, meter: Meter) -> bool:
+def _find_candidates(search: ChangeSearch, hop: int, meter: Meter) -> bool:
     """Find the receivers that each pair can use after the path's state. False if a pair has none."""
     network = search.network
     model = search.model
     state = search.path[hop]
     candidates = search.candidates
-    spend(meter, 50 + 4 * len(state) * network.sizes[hop + 1])
-    if not find_linked_receivers(model, hop, state, candidates):
-        return False
-    if network.power_control or not network.interference:
-        return True
+    spend(meter, _WORK_TO_OPEN + _WORK_PER_CANDIDATE * len(state) * network.sizes[hop + 1])
+    are_linked = find_linked_receivers(model, hop, state, candidates)
+    if not are_linked or network.power_control or not network.interference:
+        return are_linked
     return filter_receivers(HalfBranch(network, model.required_sinr, hop, state, True), candidates, search.powers)

@@ -14,7 +14,7 @@ from relayselect.solvers.common.tolerances import FLOOR_SLACK
 from relayselect.solvers.common.verdict import FOUND, UNDECIDED
 from relayselect.solvers.layered.gap.bounds import best_case_of
 from relayselect.solvers.layered.objectives.changes.costs import new_costs
-from relayselect.solvers.layered.objectives.changes.depth_first import Search, find_path, new_search
+from relayselect.solvers.layered.objectives.changes.depth_first import ChangeSearch, find_path, new_search
 from relayselect.solvers.layered.pruning.model import set_target
 from relayselect.solvers.layered.pruning.propagation import new_propagator, propagate
 from relayselect.solvers.layered.pruning.store import reset_store
@@ -22,14 +22,12 @@ from relayselect.solvers.layered.sinr import copy_assignment
 from relayselect.solvers.runtime.compiler import entry, kernel
 from relayselect.solvers.runtime.meter import Meter, allowance, new_meter, out_of_time, spent
 
-_FIRST_EFFORT_PER_VARIABLE = 2_000
-_EFFORT_FROM_BELOW = 4
-"""How many times the work from above the side from below gets, since it is the one that usually ends the search."""
-_MOST_STATES = 1 << 30
-"""The table's indices have 32 bits."""
+_FIRST_EFFORT_PER_VARIABLE = 2_000  # about ten states each, which is often enough for a path
+_EFFORT_FROM_BELOW = 4  # times the work from above, since it is the side that usually ends the search
+_MOST_STATES = 1 << 30  # the table's indices have 32 bits
 
 
-class Aims(NamedTuple):
+class ChangeAims(NamedTuple):
     """What is wanted of a search for the fewest changes."""
 
     current: Ints
@@ -43,7 +41,7 @@ class Aims(NamedTuple):
 
 
 @entry
-def minimise_changes(network: Network, aims: Aims, best: Ints, deadline: Ints) -> tuple[int, int]:
+def minimise_changes(network: Network, aims: ChangeAims, best: Ints, deadline: Ints) -> tuple[int, int]:
     """Write into the (L + 1, N) `best` the assignment with the fewest changes that was found, if any was.
 
     Returns a lower bound on the changes, and those of `best` or else `aims.fewer_than`. Equal numbers are a proof.
@@ -53,7 +51,8 @@ def minimise_changes(network: Network, aims: Aims, best: Ints, deadline: Ints) -
     model = propagator.model
     set_target(model, best_case_of(network, meter), aims.floor * FLOOR_SLACK, meter)
     reset_store(propagator.store)
-    if not propagate(propagator, meter):
+    is_consistent = propagate(propagator, meter)
+    if not is_consistent:
         return aims.fewer_than, aims.fewer_than
     costs = new_costs(model, aims.current, max(network.sizes), meter)
     if out_of_time(meter):
@@ -67,7 +66,7 @@ def minimise_changes(network: Network, aims: Aims, best: Ints, deadline: Ints) -
 
 
 @kernel
-def _close_gap(search: Search, aims: Aims, best: Ints, meter: Meter) -> int:
+def _close_gap(search: ChangeSearch, aims: ChangeAims, best: Ints, meter: Meter) -> int:
     """Raise `Costs.suffix[0]` and improve `best` until they meet or the work is spent. Returns the latter's changes."""
     suffix = search.listings.costs.suffix
     until = allowance(meter, aims.work_budget)
@@ -76,7 +75,10 @@ def _close_gap(search: Search, aims: Aims, best: Ints, meter: Meter) -> int:
     first_layer = len(best) - 2  # of the suffix that is being solved
     while suffix[0] < fewest and spent(meter) < until:
         turn_ends = min(until, allowance(meter, effort))
-        while suffix[0] < fewest and find_path(search, 0, fewest - 1, meter, turn_ends) == FOUND:
+        while suffix[0] < fewest:
+            verdict = find_path(search, 0, fewest - 1, meter, turn_ends)
+            if verdict != FOUND:
+                break
             fewest = _keep_path(search, best)
 
         turn_ends = min(until, allowance(meter, _EFFORT_FROM_BELOW * effort))
@@ -93,7 +95,7 @@ def _close_gap(search: Search, aims: Aims, best: Ints, meter: Meter) -> int:
 
 
 @kernel
-def _keep_path(search: Search, best: Ints) -> int:
+def _keep_path(search: ChangeSearch, best: Ints) -> int:
     """Copy a complete path into `best`, and count its changes."""
     copy_assignment(search.path, best)
     changes = 0

@@ -1,9 +1,6 @@
 """Listing the states of a layer that stay within a budget of changes, the most promising first.
 
-    open_listing(listings, layer, candidates, budget)
-    while next_state(listings, layer, state, meter, until) == FOUND:
-        ...
-
+Call `open_listing`, and then `next_state` for as long as it returns FOUND.
 A listing is a backtracking search over the pairs in their order. Each layer has one.
 """
 
@@ -18,6 +15,8 @@ from relayselect.solvers.common.verdict import FOUND, REFUTED, UNDECIDED
 from relayselect.solvers.layered.objectives.changes.costs import IMPOSSIBLE, Costs
 from relayselect.solvers.runtime.compiler import allocating, inline, kernel
 from relayselect.solvers.runtime.meter import Meter, spend, spent
+
+_WORK_PER_OPTION = 10  # a test against the earlier pairs, and two bounds
 
 _CURSOR = record_type(
     pair=np.int64,  # the pair whose node is being chosen
@@ -35,7 +34,7 @@ _FRAME = record_type(
 )
 
 
-class Listings(NamedTuple):
+class BudgetListings(NamedTuple):
     """Where the listing of each layer stands."""
 
     costs: Costs
@@ -48,9 +47,9 @@ class Listings(NamedTuple):
 
 
 @allocating
-def new_listings(costs: Costs) -> Listings:
+def new_listings(costs: Costs) -> BudgetListings:
     """Reserve a listing for each layer."""
-    return Listings(
+    return BudgetListings(
         costs,
         np.empty(len(costs.current), _CURSOR),
         np.empty(costs.current.shape, _FRAME),
@@ -59,7 +58,7 @@ def new_listings(costs: Costs) -> Listings:
 
 
 @kernel
-def open_listing(listings: Listings, layer: int, candidates: Masks, budget: int) -> None:
+def open_listing(listings: BudgetListings, layer: int, candidates: Masks, budget: int) -> None:
     """Begin a layer's listing, given the (N, words) nodes that each pair may take. Each has at least one."""
     costs = listings.costs
     changes = 0
@@ -89,7 +88,7 @@ def open_listing(listings: Listings, layer: int, candidates: Masks, budget: int)
 
 
 @kernel
-def next_state(listings: Listings, layer: int, state: Ints, meter: Meter, until: int) -> int:
+def next_state(listings: BudgetListings, layer: int, state: Ints, meter: Meter, until: int) -> int:
     """Resume a listing, whose last state must still be in the (N,) `state`.
 
     Returns FOUND with the next one there, REFUTED after the last, or UNDECIDED when the allowance ends.
@@ -104,7 +103,7 @@ def next_state(listings: Listings, layer: int, state: Ints, meter: Meter, until:
             continue
         if spent(meter) >= until:
             return UNDECIDED
-        spend(meter, 10)
+        spend(meter, _WORK_PER_OPTION)
         options = listings.options[layer, pair]
         node = options[frame.next_option]
         frame.next_option += 1
@@ -129,13 +128,13 @@ def next_state(listings: Listings, layer: int, state: Ints, meter: Meter, until:
 
 
 @inline
-def pass_over(listings: Listings, layer: int, needed: int) -> None:
+def pass_over(listings: BudgetListings, layer: int, needed: int) -> None:
     """Record that some of a layer's states were given up, because they need at least this budget."""
     listings.cursors[layer].needed = min(listings.cursors[layer].needed, needed)
 
 
 @inline
-def _begin_pair(listings: Listings, layer: int, pair: int, changes: int, sum_alone: int) -> None:
+def _begin_pair(listings: BudgetListings, layer: int, pair: int, changes: int, sum_alone: int) -> None:
     listings.cursors[layer].pair = pair
     frame = listings.frames[layer, pair]
     frame.next_option = 0
