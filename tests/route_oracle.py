@@ -14,6 +14,7 @@ class Mesh(NamedTuple):
     thresholds: np.ndarray
     interference: bool = True
     barred: tuple = ()
+    two_way: bool = False
 
     def request(self, **fields):
         """A link that never varies is given as a single number."""
@@ -27,6 +28,7 @@ class Mesh(NamedTuple):
             "nodes": [{"name": node, "relay": False} for node in self.barred],
             "thresholds": self.thresholds,
             "interference": self.interference,
+            "two_way": self.two_way,
             "time_limit_ms": 60_000,
         } | fields
 
@@ -40,6 +42,9 @@ class Mesh(NamedTuple):
             for pair, (tx, rx) in enumerate(zip(senders, receivers, strict=True)):
                 noise = 1 + sum(self.snr[:, other, rx] for other in senders if other != tx and self.interference)
                 margins[pair] = np.minimum(margins[pair], self.snr[:, tx, rx] / noise / self.thresholds[pair])
+                if self.two_way:
+                    back = self.snr[:, rx, tx] / self.thresholds[pair]
+                    margins[pair] = np.minimum(margins[pair], np.where(back < 1, back, np.inf))
         return margins
 
     def margins(self, routes):
@@ -51,7 +56,8 @@ class Mesh(NamedTuple):
     def all_routes(self, num_hops):
         """Every set of node-disjoint routes over links that exist."""
         relays = set(range(self.snr.shape[1])) - set(self.barred) - set(np.ravel(self.ends))
-        exists = self.snr.any(axis=0).tolist()
+        heard = self.snr.any(axis=0)
+        exists = (heard & heard.T if self.two_way else heard).tolist()
         inner = num_hops - 1
         for chosen in permutations(sorted(relays), inner * len(self.ends)):
             routes = [[a, *chosen[i * inner : (i + 1) * inner], b] for i, (a, b) in enumerate(self.ends)]

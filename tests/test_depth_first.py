@@ -16,8 +16,8 @@ from relayselect.solvers.routing.by_layers.layerings import Layerings
 from relayselect.solvers.routing.depth_first.bisection import Bisection
 from relayselect.solvers.routing.depth_first.nogoods import new_nogoods
 from relayselect.solvers.routing.depth_first.objectives import Availability, Margin
-from relayselect.solvers.routing.depth_first.prober import Prober
-from relayselect.solvers.routing.depth_first.workspace import Probe, Target, Workspace
+from relayselect.solvers.routing.depth_first.prober import RouteProber
+from relayselect.solvers.routing.depth_first.workspace import RouteProbe, Target, Workspace
 from route_oracle import Mesh, large_mesh, random_mesh
 
 NEVER = Deadline(1e9)
@@ -31,7 +31,7 @@ def problem_of(mesh, **fields):
 
 def start(objective):
     problem = objective.problem
-    return Bisection(objective, Prober(problem, MEMORY), problem.routes_of(*Layerings(problem).first(NEVER)))
+    return Bisection(objective, RouteProber(problem, MEMORY), problem.routes_of(*Layerings(problem).first(NEVER)))
 
 
 @pytest.mark.parametrize("seed", range(72))
@@ -46,7 +46,7 @@ def test_any_series_of_probes_from_either_end_agrees_with_brute_force(seed):
     margins = np.sort(np.reshape([mesh.margins(routes) for routes in options], (-1, len(mesh.snr))))
     lengths = np.array([len(routes[0]) - 1 for routes in options])
     workspace = Workspace(problem, MEMORY)
-    prober = Prober(problem, MEMORY)
+    prober = RouteProber(problem, MEMORY)
     if seed % 7 == 0:  # a table that is full again and again
         workspace._nogoods = new_nogoods(len(mesh.ends), workspace._nogoods.outages.shape[1], memory=1000)
     for turn in range(20):
@@ -54,7 +54,7 @@ def test_any_series_of_probes_from_either_end_agrees_with_brute_force(seed):
         allowed = int(rng.integers(len(mesh.snr)))
         best = margins[lengths <= num_hops, allowed].max(initial=0)
         margin = max(best, 1e-9) * rng.choice([0.999999, 1.000001, 1.000001, 1.5])
-        probe = Probe(Target(margin, allowed), num_hops, NEVER)
+        probe = RouteProbe(Target(margin, allowed), num_hops, NEVER)
         # With so little work the prober often falls back on two pairs at a time, and may not decide.
         hurried = prober.answer(probe, work_budget=3000)
         assert not hurried.is_decided or hurried.is_refuted == (best < margin)
@@ -93,15 +93,15 @@ def test_the_bound_holds_however_little_work_is_allowed(seed):
 def test_routes_too_long_for_the_memory_are_not_refuted():
     chain = Mesh(np.eye(12, k=1)[None] * 5, [(0, 11)], np.ones(1))
     problem = problem_of(chain, max_hops=11)
-    assert Prober(problem, MEMORY).answer(Probe(Target(1.0, 0), 11, NEVER), PLENTY).routes is not None
-    assert Prober(problem, memory=3000).answer(Probe(Target(1.0, 0), 11, NEVER), PLENTY) == (None, False)
+    assert RouteProber(problem, MEMORY).answer(RouteProbe(Target(1.0, 0), 11, NEVER), PLENTY).routes is not None
+    assert RouteProber(problem, memory=3000).answer(RouteProbe(Target(1.0, 0), 11, NEVER), PLENTY) == (None, False)
 
 
 def test_searching_the_pairs_two_at_a_time_stays_within_the_memory():
     problem = problem_of(large_mesh(20, num_pairs=5, num_snapshots=100), num_hops=3)
     tracemalloc.start()
     try:
-        verdict = Prober(problem, MEMORY).answer(Probe(Target(0.01, 50), 3, NEVER), work_budget=1)
+        verdict = RouteProber(problem, MEMORY).answer(RouteProbe(Target(0.01, 50), 3, NEVER), work_budget=1)
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
@@ -114,5 +114,5 @@ def test_more_critical_nodes_than_a_conflict_can_name():
     snr = np.zeros((1, 73, 73))
     snr[0, 0, 2] = snr[0, 2, 1] = snr[0, 2, 3:] = snr[0, 3:, 2] = 5
     workspace = Workspace(problem_of(Mesh(snr, [(0, 1)], np.ones(1)), num_hops=6), MEMORY)
-    workspace._path.totals[0]["num_bits"] = 62
-    assert workspace.decide(Probe(Target(1.0, 0), 6, NEVER), is_backward=False, work_budget=PLENTY).is_refuted
+    workspace._path.totals[0].num_bits = 62
+    assert workspace.decide(RouteProbe(Target(1.0, 0), 6, NEVER), is_backward=False, work_budget=PLENTY).is_refuted

@@ -11,7 +11,7 @@ from relayselect.intake.nodes import read_node
 from relayselect.intake.objectives import check_objective, refuse_objectives
 from relayselect.intake.shapes import check_gain_count, layer_size_fault
 from relayselect.model.limits import MAX_HOPS, MAX_RELAYS_PER_LAYER
-from relayselect.schemas.requests import RouteRequest
+from relayselect.schemas.requests import RouteEvaluateRequest, RouteRequest
 from relayselect.solvers.routing.problem import Layers, RoutingProblem
 from relayselect.text import counted, quoted
 
@@ -28,6 +28,14 @@ def read_routing_problem(request: RouteRequest) -> RoutingProblem:
 
 def read_free_problem(request: RouteRequest) -> RoutingProblem:
     """The request without its `layers`."""
+    has_power_scale = isinstance(request, RouteEvaluateRequest) and request.power_scale is not None
+    if request.two_way and (request.power_control or has_power_scale):
+        field = "power_control" if request.power_control else "power_scale"
+        raise invalid(
+            f"/{field}",
+            f"{field} is not supported with two_way, since the power of an acknowledgement is not known. "
+            "Leave out one of them.",
+        )
     table, pairs = read_mesh(request, shared_ends=False)
     return RoutingProblem(
         table=table,
@@ -35,24 +43,22 @@ def read_free_problem(request: RouteRequest) -> RoutingProblem:
         interference=request.interference,
         power_control=request.power_control,
         hop_counts=range(request.num_hops or 1, (request.num_hops or request.max_hops) + 1),
+        two_way=request.two_way,
     )
 
 
 def _refuse_unsupported(request: RouteRequest, has_snapshots: bool) -> None:
     check_objective(request)
-    if not has_snapshots:
+    if not has_snapshots and not request.two_way:
         return
-    refuse_objectives(request, "with snapshots")
+    where, cure = ("with snapshots", "give each link one gain") if has_snapshots else ("with two_way", "turn that off")
+    refuse_objectives(request, where)
     if request.power_control:
         raise invalid(
-            "/power_control",
-            "Power control is not supported with snapshots. Set power_control to false, or give each link one gain.",
+            "/power_control", f"Power control is not supported {where}. Set power_control to false, or {cure}."
         )
     if request.algorithm != "optimal":
-        raise invalid(
-            "/algorithm",
-            f'{request.algorithm} is not supported with snapshots. Use "optimal", or give each link one gain.',
-        )
+        raise invalid("/algorithm", f'{request.algorithm} is not supported {where}. Use "optimal", or {cure}.')
 
 
 def _read_layers(request: RouteRequest, problem: RoutingProblem) -> Layers:

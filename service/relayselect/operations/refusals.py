@@ -76,6 +76,7 @@ def _cannot_be_reached(problem: RoutingProblem, pair: int) -> str:
 
 
 def _allowed_ways(problem: RoutingProblem) -> str:
+    ways = f"in {'exactly' if problem.has_fixed_length else 'at most'} {counted(problem.hop_counts[-1], 'hop')}"
     if problem.layers is not None:
-        return "through the given layers"
-    return f"in {'exactly' if problem.has_fixed_length else 'at most'} {counted(problem.hop_counts[-1], 'hop')}"
+        ways = "through the given layers"
+    return f"{ways}, with each hop heard in both directions as two_way asks" if problem.two_way else ways

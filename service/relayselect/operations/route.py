@@ -30,9 +30,11 @@ _DEPTH_FIRST: tuple[Feature, ...] = ("snapshots",)
 def prepare_route(document: Any, budget: Budget) -> Job[Routing]:
     """Validate a route request, and make the job that answers it."""
     request = validated(RouteRequest, document)
-    problem = read_routing_problem(request)
+    problem = free_problem = read_routing_problem(request)
+    algorithm = request.algorithm
+    current = None
     if request.current_routes is not None:
-        return _steady_job(request, problem, budget)
+        current, problem = read_current_routes(request, free_problem)
 
     @worded_refusals()
     def answer(task: Task) -> Routing:
@@ -40,33 +42,21 @@ def prepare_route(document: Any, budget: Budget) -> Job[Routing]:
         try:
             if problem.table.has_snapshots:
                 return snapshot_routing_of(problem, plan_on_snapshots(problem, request.max_outage, task), began)
+            if current is not None:
+                plan = steady_routes(problem, current, request.keep_within_db, task)
+                return routing_of(problem, plan, algorithm, began, count_changes(plan.routes, current))
             if request.objective == "leximin":
-                return routing_of(problem, leximin_routes(problem, task), "optimal", began)
-            return routing_of(problem, plan_routes(problem, request.algorithm, task), request.algorithm, began)
-        except NoRoutesError as refusal:
-            raise all_invalid(no_routes_faults(problem, refusal.unreachable)) from None
-
-    return solving_job(request, budget, answer, routing_features(problem, request.algorithm))
-
-
-def _steady_job(request: RouteRequest, free_problem: RoutingProblem, budget: Budget) -> Job[Routing]:
-    current, problem = read_current_routes(request, free_problem)
-
-    @worded_refusals()
-    def answer(task: Task) -> Routing:
-        began = time.perf_counter()
-        try:
-            plan = steady_routes(problem, current, request.keep_within_db, task)
+                return routing_of(problem, leximin_routes(problem, task), algorithm, began)
+            return routing_of(problem, plan_routes(problem, algorithm, task), algorithm, began)
         except NoRoutesError as refusal:
             faults = no_routes_faults(problem, refusal.unreachable)
-            if not free_problem.has_fixed_length:
+            if current is not None and not free_problem.has_fixed_length:
                 cure = "current_routes fixes the number of hops. Leave it out to get routes of another length."
                 faults.append(Fault(pointer="/current_routes", detail=cure))
             raise all_invalid(faults) from None
-        return routing_of(problem, plan, "optimal", began, count_changes(plan.routes, current))
 
-    features = tuple(dict.fromkeys(STEADY + routing_features(problem, "optimal")))
-    return solving_job(request, budget, answer, features)
+    features = (() if current is None else STEADY) + routing_features(problem, algorithm)
+    return solving_job(request, budget, answer, tuple(dict.fromkeys(features)))
 
 
 def routing_features(problem: RoutingProblem, algorithm: Algorithm) -> tuple[Feature, ...]:

@@ -41,10 +41,12 @@ def _fewest_hops_alone(problem: RoutingProblem, pair: int, max_outage: float) ->
     """The fewest hops over links that each meet the pair's threshold, by breadth-first search. None if cut off."""
     table = problem.table
     threshold = problem.pairs.thresholds[pair]
-    works = table.steady_snr >= threshold
+    outages = np.where(table.steady_snr >= threshold, 0, np.inf)
     varies = table.rows != STEADY
-    outages = (table.varying_snr < threshold).sum(axis=1)
-    works[varies] = outages[table.rows[varies]] <= tolerated_outages(max_outage, table.num_snapshots)
+    outages[varies] = (table.varying_snr < threshold).sum(axis=1)[table.rows[varies]]
+    if problem.two_way:  # at worst, the two directions fail in different snapshots
+        outages = np.where(problem.is_usable, outages + outages[problem.reverse_links], np.inf)
+    works = outages <= tolerated_outages(max_outage, table.num_snapshots)
     transmitters = table.transmitters[works]
     receivers = table.receivers[works]
     is_reached = np.arange(table.num_nodes) == problem.pairs.sources[pair]

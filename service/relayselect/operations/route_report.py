@@ -1,28 +1,29 @@
 """Turning named routes into the figures of a response."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 from relayselect.model.arrays import Floats
 from relayselect.model.terms import Algorithm
+from relayselect.model.units import to_db
 from relayselect.operations.report import evaluation_fields, selection_fields
 from relayselect.schemas.responses import Routing
 from relayselect.solvers.common.outages import median_snapshot
 from relayselect.solvers.layered.dispatch import Outcome
-from relayselect.solvers.routing.measure import route_margins
-from relayselect.solvers.routing.planner import Plan
+from relayselect.solvers.routing.planner import RoutePlan
 from relayselect.solvers.routing.problem import Layers, Routes, RoutingProblem
 from relayselect.solvers.routing.snapshots.planner import SnapshotPlan
 from relayselect.solvers.runtime.compiler import interpreted
 
 
 def routing_of(
-    problem: RoutingProblem, plan: Plan, algorithm: Algorithm, began: float, changes: int | None = None
+    problem: RoutingProblem, plan: RoutePlan, algorithm: Algorithm, began: float, changes: int | None = None
 ) -> Routing:
     """The answer without snapshots, for a solve that began at this `time.perf_counter`."""
     network, assignment = problem.along(plan.routes)
     fields = selection_fields(network, Outcome(assignment, plan.bound, plan.status), algorithm, began, changes)
-    _add_delivery(fields, problem, plan.routes)
+    _add_link_fields(fields, problem, plan.routes, snapshot=0)
     return Routing(**fields | _named_fields(problem, plan.routes, plan.layers))
 
 
@@ -45,7 +46,7 @@ def route_evaluation_fields(
     problem: RoutingProblem, routes: Routes, power_scale: Floats | None = None
 ) -> dict[str, Any]:
     """The fields of a `RouteEvaluation`, with the SINRs of the snapshot whose margin is the lower median."""
-    margins = route_margins(problem.table, routes, problem.pairs.thresholds, problem.interference, power_scale)
+    margins = problem.margins(routes, power_scale)
     smallest = margins.min(axis=0)
     median = median_snapshot(smallest)
     with interpreted():  # a few sums are not worth loading a kernel for
@@ -54,13 +55,20 @@ def route_evaluation_fields(
         fields["outage_probability"] = float((smallest < 1).mean())
         for report, own in zip(fields["pairs"], margins, strict=True):
             report["outage_probability"] = float((own < 1).mean())
-    _add_delivery(fields, problem, routes)
+    _add_link_fields(fields, problem, routes, median)
     return fields
 
 
-def _add_delivery(fields: dict[str, Any], problem: RoutingProblem, routes: Routes) -> None:
+def _add_link_fields(fields: dict[str, Any], problem: RoutingProblem, routes: Routes, snapshot: int) -> None:
+    """Add each pair's `delivery`. With `two_way`, also restore each hop's own SINR, whatever its reverse has."""
+    fields["pdr_estimated"] = problem.table.pdr_estimated
     for report, route in zip(fields["pairs"], routes.tolist(), strict=True):
         report["delivery"] = problem.table.delivery_along(route)
+    if problem.two_way:
+        one_way = replace(problem, two_way=False)
+        sinr = [one_way.hop_sinr(routes, hop)[:, snapshot] for hop in range(routes.shape[1] - 1)]
+        for pair, report in enumerate(fields["pairs"]):
+            report["hop_sinr_db"] = [to_db(hop[pair]) for hop in sinr]
 
 
 def _named_fields(problem: RoutingProblem, routes: Routes, chosen_from: Layers) -> dict[str, Any]:

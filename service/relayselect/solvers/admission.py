@@ -7,6 +7,7 @@ search for the largest clique.
 
 import math
 from collections.abc import Callable
+from itertools import compress
 from typing import Generic, NamedTuple, TypeVar
 
 from relayselect.model.deadline import Deadline
@@ -17,15 +18,14 @@ from relayselect.solvers.common.task import Task, rounds
 from relayselect.solvers.common.tolerances import STRICTLY_BETTER
 from relayselect.solvers.layered.dispatch import BASELINES, Outcome, solve
 from relayselect.solvers.layered.measure import best_margin
-from relayselect.solvers.routing.planner import Plan, plan_routes
+from relayselect.solvers.routing.planner import RoutePlan, margin_of_routes, plan_routes
 from relayselect.solvers.routing.problem import RoutingProblem
 
 Subset = tuple[int, ...]
 """Ascending indices of pairs."""
-Choice = TypeVar("Choice", Outcome, Plan)
+Choice = TypeVar("Choice", Outcome, RoutePlan)
 
-_OVERTIME_MS = 50
-"""What a solve may take past the deadline while nobody is admitted, and then what adding more pairs may take."""
+_OVERTIME_MS = 50  # past the deadline, for each solve while nobody is admitted: enough for one pair alone
 
 
 class Admitted(NamedTuple, Generic[Choice]):
@@ -61,30 +61,30 @@ def admit_pairs(network: Network, algorithm: Algorithm, task: Task) -> Admitted[
             bound = min(bound, max(margin, task.floor))
         return _Attempt(outcome, margin, bound, is_settled)
 
-    return _Search(attempt, len(network.thresholds), task, margins_are_monotone=True).run(algorithm)
+    return _SubsetSearch(attempt, len(network.thresholds), task, margins_are_monotone=True).run(algorithm)
 
 
-def admit_routes(problem: RoutingProblem, algorithm: Algorithm, task: Task) -> Admitted[Plan]:
+def admit_routes(problem: RoutingProblem, algorithm: Algorithm, task: Task) -> Admitted[RoutePlan]:
     """The most pairs of a link table that avoid outage together, and among such sets the best margin.
 
     A set's margin is that of the routes that it would get by itself.
     """
 
-    def attempt(pairs: Subset, task: Task) -> _Attempt[Plan]:
+    def attempt(pairs: Subset, task: Task) -> _Attempt[RoutePlan]:
         served = problem.only(pairs)
         try:
             plan = plan_routes(served, algorithm, task._replace(floor=1.0, enough=math.inf))
         except NoRoutesError:
             return _Attempt(None, 0.0, 0.0, is_settled=True)
-        margin = best_margin(*served.along(plan.routes))
+        margin = margin_of_routes(served, plan.routes)
         is_settled = plan.status != "time_limit"
         return _Attempt(plan, margin, margin if is_settled else math.inf, is_settled)
 
     # Where the length is free, fewer pairs may take fewer hops, and so have a smaller margin.
-    return _Search(attempt, problem.num_pairs, task, margins_are_monotone=problem.has_fixed_length).run(algorithm)
+    return _SubsetSearch(attempt, problem.num_pairs, task, margins_are_monotone=problem.has_fixed_length).run(algorithm)
 
 
-class _Search(Generic[Choice]):
+class _SubsetSearch(Generic[Choice]):
     """A search over subsets, repeated with growing work budgets until every solve in it is settled.
 
     `attempt` solves for one subset. With `margins_are_monotone`, no set has a better margin than its subsets.
@@ -109,7 +109,8 @@ class _Search(Generic[Choice]):
     def run(self, algorithm: Algorithm) -> Admitted[Choice]:
         """Search until the best set is proved, or the time is up."""
         for work_budget in rounds(self._task.deadline):
-            if self._run_round(work_budget):
+            self._run_round(work_budget)
+            if self._all_decided:
                 return Admitted(self._best, self._best_choice(), "heuristic" if algorithm in BASELINES else "optimal")
         if not self._best:
             self._admit_in_overtime()
@@ -125,25 +126,25 @@ class _Search(Generic[Choice]):
             return choice
         return choice._replace(bound=known.bound, status="optimal" if known.bound <= known.margin else "time_limit")
 
-    def _run_round(self, work_budget: int) -> bool:
-        """Find the size first, then the best margin at that size. True if every question was decided."""
+    def _run_round(self, work_budget: int) -> None:
+        """Find the size first, then the best margin at that size."""
         self._task = self._task._replace(work_budget=work_budget)
         self._all_decided = True
         self._compares_margins = False
-        if not self._reaches_floor(self._everyone):
+        all_fit = self._try(self._everyone)
+        if not all_fit:
             self._add_greedily()
             self._extend((), self._everyone)
         if self._best:
             self._margin_of(self._best, floor=1.0, enough=math.inf)
             self._compares_margins = True
             self._extend((), self._everyone)
-        return self._all_decided
 
     def _add_greedily(self) -> None:
         """Reach a good set in N solves, in case time is short."""
         for pair in self._everyone:
             if pair not in self._best:
-                self._reaches_floor(tuple(sorted((*self._best, pair))))
+                self._try(tuple(sorted((*self._best, pair))))
 
     def _admit_in_overtime(self) -> None:
         """Admit a pair that fits alone, if any does, although the time is up. Then add to it briefly."""
@@ -151,7 +152,8 @@ class _Search(Generic[Choice]):
             overtime = Deadline(self._task.deadline.limit_ms)  # the limit still decides which sizes are refused
             overtime.cell[:] = Deadline(_OVERTIME_MS).cell
             self._task = self._task._replace(deadline=overtime)
-            if self._solve((pair,), floor=1.0, enough=1.0) >= 1:
+            margin = self._solve((pair,), floor=1.0, enough=1.0)
+            if margin >= 1:
                 self._best = (pair,)
                 self._add_greedily()
                 return
@@ -160,8 +162,12 @@ class _Search(Generic[Choice]):
         """Try the sets made of `chosen`, which reaches the floor, and some of the `others`."""
         if not self._is_large_enough(chosen + others):
             return
-        joiners = tuple(pair for pair in others if self._reaches_floor((*chosen, pair)))
-        if joiners and self._is_large_enough(chosen + joiners) and not self._reaches_floor(chosen + joiners):
+        fits = [self._try((*chosen, pair)) for pair in others]
+        joiners = tuple(compress(others, fits))
+        if not joiners or not self._is_large_enough(chosen + joiners):
+            return
+        all_fit = self._try(chosen + joiners)
+        if not all_fit:
             for index, pair in enumerate(joiners):
                 self._extend((*chosen, pair), joiners[index + 1 :])
 
@@ -171,17 +177,16 @@ class _Search(Generic[Choice]):
             return self._compares_margins and pairs != self._best
         return len(pairs) > len(self._best)
 
-    def _reaches_floor(self, pairs: Subset) -> bool:
-        """Whether the set avoids outage or, once margins are compared, could beat the best. It may become the best."""
+    def _try(self, pairs: Subset) -> bool:
+        """Keep the set if it is the best yet. True if it avoids outage or, once margins count, could beat the best."""
         is_rival = self._compares_margins and len(pairs) >= len(self._best)
         floor = 1.0
         if is_rival or (self._compares_margins and self._margins_are_monotone):
             floor = self._known[self._best].margin * STRICTLY_BETTER
-        if self._margin_of(pairs, floor, enough=math.inf if is_rival else floor) < floor:
-            return False
-        if is_rival or len(pairs) > len(self._best):
+        margin = self._margin_of(pairs, floor, enough=math.inf if is_rival else floor)
+        if margin >= floor and (is_rival or len(pairs) > len(self._best)):
             self._best = pairs
-        return True
+        return margin >= floor
 
     def _margin_of(self, pairs: Subset, floor: float, enough: float) -> float:
         """The set's best known margin, after a solve unless what is known settles the question."""

@@ -6,5 +6,5 @@
     by_layers/      lays the nodes out in layers, and branches on those that the layered engine uses twice
     depth_first/    searches the link table itself
 
-Each part imports only from those below it, and from `problem.py` and `measure.py`.
+Each part imports only from those below it, and from `problem.py`.
 """

@@ -5,6 +5,7 @@
         if one does not settle, or they cannot decide the answer, give the depth-first search a turn
 
 Once the depth-first search has joined in, it opens each round, and a beam search helps it out of outage.
+With `two_way` the layered searches solve a relaxation, and decide only if their routes keep their margin.
 """
 
 from typing import NamedTuple
@@ -13,23 +14,23 @@ import numpy as np
 
 from relayselect.model.terms import Algorithm, Status
 from relayselect.solvers.common.refusals import NoRoutesError
-from relayselect.solvers.common.task import Task, rounds
+from relayselect.solvers.common.task import ROUND_GROWTH, Task, rounds
 from relayselect.solvers.layered.dispatch import BASELINES, solve
+from relayselect.solvers.layered.measure import best_margin
 from relayselect.solvers.routing.by_layers.layerings import Layerings, are_too_large
 from relayselect.solvers.routing.by_layers.lengths import LayeredSearches
 from relayselect.solvers.routing.depth_first.beam import promising_routes
 from relayselect.solvers.routing.depth_first.bisection import Bisection
 from relayselect.solvers.routing.depth_first.objectives import Margin
-from relayselect.solvers.routing.depth_first.prober import Prober
+from relayselect.solvers.routing.depth_first.prober import RouteProber
 from relayselect.solvers.routing.problem import Layers, Routes, RoutingProblem
 
 _MOST_PAIRS_DEPTH_FIRST = 4  # with more, it has too many states to earn its share of the time
 _DEPTH_FIRST_WORK_FACTOR = 16  # a probe's work budget over a layered solve's: a round has few probes, and many solves
-_PROBE_WORK_GROWTH = 4  # as from round to round, so that a late start repeats the same budgets
 _BEAM_WORK_FACTOR = 10  # for all the beams of a round together, which prove nothing and so get less than a probe
 
 
-class Plan(NamedTuple):
+class RoutePlan(NamedTuple):
     """Routes, and what is known about how good they are."""
 
     routes: Routes
@@ -43,7 +44,7 @@ class Plan(NamedTuple):
     def num_hops(self) -> int:
         return int(self.routes.shape[1]) - 1
 
-    def with_routes(self, routes: Routes) -> "Plan":
+    def with_routes(self, routes: Routes) -> "RoutePlan":
         """The plan with other routes, and with layers that hold their relays."""
         layers = _relays_alone(routes)
         if routes.shape == self.routes.shape:
@@ -51,7 +52,7 @@ class Plan(NamedTuple):
         return self._replace(routes=routes, layers=layers)
 
 
-def plan_routes(problem: RoutingProblem, algorithm: Algorithm, task: Task) -> Plan:
+def plan_routes(problem: RoutingProblem, algorithm: Algorithm, task: Task) -> RoutePlan:
     """The best routes on a table without snapshots. Raises `NoRoutesError` if no links connect the pairs.
 
     Status and bound speak only of the routes that reach `task.floor`, which may exceed 1 only if the length
@@ -60,7 +61,7 @@ def plan_routes(problem: RoutingProblem, algorithm: Algorithm, task: Task) -> Pl
     if _is_one_solve(problem):
         layers = Layerings(problem).first(task.deadline).layers
         outcome = solve(problem.layered(layers), algorithm, task)
-        return Plan(problem.routes_of(layers, outcome.assignment), layers, outcome.bound, outcome.status)
+        return RoutePlan(problem.routes_of(layers, outcome.assignment), layers, outcome.bound, outcome.status)
     planner = Planner(problem, algorithm, task)
     for work_budget in rounds(task.deadline):
         planner.advance(task._replace(work_budget=work_budget))
@@ -77,6 +78,11 @@ def may_search_depth_first(problem: RoutingProblem, algorithm: Algorithm) -> boo
     return algorithm == "optimal" and not problem.power_control and not _is_one_solve(problem)
 
 
+def margin_of_routes(problem: RoutingProblem, routes: Routes) -> float:
+    """The linear margin of routes on a table without snapshots, at the best powers if there is power control."""
+    return best_margin(*problem.along(routes))
+
+
 def _relays_alone(routes: Routes) -> Layers:
     """Layers that hold just the relays of these routes."""
     return list(np.sort(routes.T[1:-1]))
@@ -85,7 +91,7 @@ def _relays_alone(routes: Routes) -> Layers:
 def _is_one_solve(problem: RoutingProblem) -> bool:
     """Whether the problem is a layered network already, as it draws layers that share no node."""
     nodes = [node for layer in problem.layers or [] for node in layer.tolist()]
-    return problem.layers is not None and len(set(nodes)) == len(nodes)
+    return problem.layers is not None and not problem.two_way and len(set(nodes)) == len(nodes)
 
 
 class Planner:
@@ -122,7 +128,9 @@ class Planner:
         # A solve that the deadline cut could make the routes differ from run to run.
         if task.deadline.passed() or not self._by_layers.are_settled:
             return
-        if self._by_layers.have_every_length:
+        best = self._by_layers.best
+        is_overrated = self._problem.two_way and margin_of_routes(self._problem, best.routes) < best.margin
+        if self._by_layers.have_every_length and (best.margin < task.floor or not is_overrated):
             self._depth_first = None
             self._is_proved = True
         else:
@@ -137,7 +145,7 @@ class Planner:
         self._depth_first.offer(routes)
         return self._depth_first.routes
 
-    def plan(self) -> Plan:
+    def plan(self) -> RoutePlan:
         """The best routes so far, with their bound and status."""
         routes = self.routes
         num_hops = routes.shape[1] - 1
@@ -145,27 +153,30 @@ class Planner:
         if are_too_large(layers, self._problem.num_pairs):
             layers = _relays_alone(routes)
         if self._algorithm in BASELINES:
-            return Plan(routes, layers, None, "time_limit" if self._deadline.passed() else "heuristic")
+            return RoutePlan(routes, layers, None, "time_limit" if self._deadline.passed() else "heuristic")
         margin = self._by_layers.best.margin if self._depth_first is None else self._depth_first.score
+        if self._problem.two_way:
+            margin = margin_of_routes(self._problem, routes)
         if self._is_proved:
-            return Plan(routes, layers, margin, "optimal")
+            return RoutePlan(routes, layers, margin, "optimal")
         bound = self._by_layers.bound(margin, num_hops)
         if self._depth_first is not None:
             bound = min(bound, self._depth_first.unreachable)
-        return Plan(routes, layers, bound, "time_limit")
+        return RoutePlan(routes, layers, bound, "time_limit")
 
     def _probe(self, task: Task) -> None:
         """Give the depth-first search its turn, if it is of use and has not had one in this round."""
         problem = self._problem
-        is_useful = problem.num_pairs <= _MOST_PAIRS_DEPTH_FIRST or self._by_layers.longer_are_too_large
+        is_needed = problem.two_way or self._by_layers.longer_are_too_large
+        is_useful = is_needed or problem.num_pairs <= _MOST_PAIRS_DEPTH_FIRST
         most_work = task.work_budget * _DEPTH_FIRST_WORK_FACTOR
         if not (self._may_probe and is_useful) or self._probe_work >= most_work or task.deadline.passed():
             return
         routes = self.routes
         if self._depth_first is None:
-            self._depth_first = Bisection(Margin(problem), Prober(problem, task.memory // 2), routes, task.floor)
+            self._depth_first = Bisection(Margin(problem), RouteProber(problem, task.memory // 2), routes, task.floor)
         while self._probe_work < most_work and not self._depth_first.is_finished and not task.deadline.passed():
-            self._probe_work = max(_PROBE_WORK_GROWTH * self._probe_work, task.work_budget)
+            self._probe_work = max(ROUND_GROWTH * self._probe_work, task.work_budget)
             self._depth_first.advance(task._replace(work_budget=self._probe_work))
         self._is_proved = self._depth_first.is_finished and not task.deadline.passed()
 

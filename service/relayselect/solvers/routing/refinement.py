@@ -17,11 +17,11 @@ from relayselect.solvers.layered.objectives.leximin import is_fairer, leximin, p
 from relayselect.solvers.layered.objectives.steady import count_changes, good_enough, worth_a_change
 from relayselect.solvers.routing.by_layers.layerings import Layerings, are_too_large
 from relayselect.solvers.routing.by_layers.relaxation import Domains, LayeredRelaxation
-from relayselect.solvers.routing.planner import Plan, plan_routes
+from relayselect.solvers.routing.planner import RoutePlan, margin_of_routes, plan_routes
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
 
 
-def leximin_routes(problem: RoutingProblem, task: Task) -> Plan:
+def leximin_routes(problem: RoutingProblem, task: Task) -> RoutePlan:
     """Find the routes whose sorted margins are lexicographically largest. The bound is that of max-min.
 
     Routes that avoid outage keep the fewest hops that do. In outage, every allowed length competes.
@@ -29,22 +29,22 @@ def leximin_routes(problem: RoutingProblem, task: Task) -> Plan:
     plan = plan_routes(problem, "optimal", task)
     if plan.status != "optimal" or problem.num_pairs == 1:
         return plan
-    margin = _margin_of(problem, plan.routes)
+    margin = margin_of_routes(problem, plan.routes)
     hop_counts = [plan.num_hops]
     if margin < 1:
         hop_counts += [other for other in problem.hop_counts if other != plan.num_hops and other <= problem.most_hops]
     return _Fairest(problem, plan, margin * FLOOR_SLACK, task).run(hop_counts)
 
 
-def steady_routes(problem: RoutingProblem, current: Routes, keep_within_db: float, task: Task) -> Plan:
+def steady_routes(problem: RoutingProblem, current: Routes, keep_within_db: float, task: Task) -> RoutePlan:
     """Find the routes nearest to `current` among those that are `good_enough`. The problem has their fixed length.
 
     `current` may use relays that the problem does not allow, which then have to change.
     """
     is_allowed = problem.allows(current)
-    current_margin = _margin_of(problem, current) if is_allowed else 0.0
+    current_margin = margin_of_routes(problem, current) if is_allowed else 0.0
     best = _best_if_it_matters(problem, worth_a_change(current_margin, keep_within_db), task)
-    floor = good_enough(_margin_of(problem, best.routes), keep_within_db)
+    floor = good_enough(margin_of_routes(problem, best.routes), keep_within_db)
     if is_allowed and current_margin >= floor:
         return best.with_routes(current)
     if best.status != "optimal":
@@ -52,7 +52,7 @@ def steady_routes(problem: RoutingProblem, current: Routes, keep_within_db: floa
     return _Nearest(problem, best, floor, task, current).run([best.num_hops])
 
 
-def _best_if_it_matters(problem: RoutingProblem, margin_that_matters: float, task: Task) -> Plan:
+def _best_if_it_matters(problem: RoutingProblem, margin_that_matters: float, task: Task) -> RoutePlan:
     """Find the max-min routes. If one round does not prove them, settle for a proof that none reach this margin."""
     first = plan_routes(problem, "optimal", task._replace(work_budget=next(rounds(task.deadline))))
     if first.status == "optimal" or task.deadline.passed():
@@ -64,26 +64,22 @@ def _best_if_it_matters(problem: RoutingProblem, margin_that_matters: float, tas
             raise
         second = first._replace(bound=0.0, status="optimal")
     assert first.bound is not None and second.bound is not None
-    routes = max(first.routes, second.routes, key=lambda routes: _margin_of(problem, routes))
+    routes = max(first.routes, second.routes, key=lambda routes: margin_of_routes(problem, routes))
     bound = min(first.bound, max(second.bound, margin_that_matters))
     return first.with_routes(routes)._replace(bound=bound, status=second.status)
-
-
-def _margin_of(problem: RoutingProblem, routes: Routes) -> float:
-    return best_margin(*problem.along(routes))
 
 
 class _Refinement(ABC):
     """A search for better routes than a plan's, among those whose margin is at least `floor`."""
 
-    def __init__(self, problem: RoutingProblem, plan: Plan, floor: float, task: Task) -> None:
+    def __init__(self, problem: RoutingProblem, plan: RoutePlan, floor: float, task: Task) -> None:
         self._problem = problem
         self._plan = plan
         self._floor = floor
         self._task = task
         self._is_proved = True
 
-    def run(self, hop_counts: list[int]) -> Plan:
+    def run(self, hop_counts: list[int]) -> RoutePlan:
         """Search these lengths in turn. Of routes that tie, the first found are kept."""
         layerings = Layerings(self._problem, self._floor)
         for num_hops in hop_counts:
@@ -133,7 +129,7 @@ class _Fairest(_Refinement):
 class _Nearest(_Refinement):
     """The search for the fewest changes to the `current` routes."""
 
-    def __init__(self, problem: RoutingProblem, plan: Plan, floor: float, task: Task, current: Routes) -> None:
+    def __init__(self, problem: RoutingProblem, plan: RoutePlan, floor: float, task: Task, current: Routes) -> None:
         super().__init__(problem, plan, floor, task)
         self._current = current
 

@@ -14,8 +14,7 @@ from relayselect.solvers.routing.by_layers.matching import distinct_relays
 from relayselect.solvers.routing.by_layers.reach import Reach
 from relayselect.solvers.routing.problem import Layers, RoutingProblem
 
-_OVERTIME_S = 0.5
-"""Processor time that the first layering may take even past the deadline, as there is no answer without it."""
+_OVERTIME_S = 0.5  # of processor time past the deadline, for the first layering: there is no answer without it
 
 
 class Layering(NamedTuple):

@@ -17,7 +17,7 @@ class Reach:
     """
 
     def __init__(self, problem: RoutingProblem, floor: float) -> None:
-        is_usable = problem.table.steady_snr / problem.pairs.thresholds.min() >= floor
+        is_usable = problem.is_usable & (problem.table.steady_snr / problem.pairs.thresholds.min() >= floor)
         transmitters = problem.table.transmitters[is_usable]
         receivers = problem.table.receivers[is_usable]
         self._problem = problem

@@ -17,23 +17,15 @@ from relayselect.solvers.common.task import Task
 from relayselect.solvers.routing.depth_first.workspace import direction_of
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
 
-_MOST_SAMPLES = 160
-_MOST_LENGTHS = 10
-"""How many numbers of hops to try, from the fewest up."""
-_MOST_PAIRS_BACKWARD = 4
-"""Going backward, each move changes the SINR of all the pairs that have moved, so many pairs cost too much."""
-_HOPELESS_SHARE = 0.9
-"""A link that fails in more than this share of the snapshots, even without interference, is not tried."""
-_WEIGHT_OF_FAILURES = 0.5
-"""In outages. Counting each hop's failures again tells apart routes that are out in the same snapshots."""
-_BYTES_PER_READING = 24
-"""For each candidate and sampled snapshot, in the temporary arrays of one move."""
-_WORK_PER_LOOKUP = 40
-"""For finding a link, where reading its SNR in one snapshot is 1."""
-_WORK_PER_COST = 10
-"""For each arc or node, and each hop, in the recursion that gives the costs to go."""
-_LARGEST_SAMPLE = 1e30
-"""An SNR whose sums still fit a float32."""
+_MOST_SAMPLES = 160  # snapshots; the width of the beam falls as their number grows
+_MOST_LENGTHS = 10  # numbers of hops to try, from the fewest up: all that the default `max_hops` allows
+_MOST_PAIRS_BACKWARD = 4  # there each move changes the SINR of all the pairs that have moved, so many cost too much
+_HOPELESS_SHARE = 0.9  # a link that fails by itself in more of the snapshots is in no routes worth having
+_WEIGHT_OF_FAILURES = 0.5  # in outages: it tells apart routes that are out in the same snapshots
+_BYTES_PER_READING = 24  # for each candidate and sampled snapshot, in the temporary arrays of one move
+_WORK_PER_LOOKUP = 40  # a binary search for a link, where reading its SNR in one snapshot is 1
+_WORK_PER_COST = 10  # a few NumPy passes for each arc or node, and each hop, to give the costs to go
+_LARGEST_SAMPLE = 1e30  # an SNR whose sums still fit a float32
 _UNSET = -1
 
 Samples = NDArray[np.float32]
@@ -66,7 +58,7 @@ def promising_routes(problem: RoutingProblem, hop_counts: range, task: Task) -> 
         return
     snr = _sampled_snr(problem, task.memory // 4)
     num_samples = snr.shape[1]
-    searches = [_Search(problem, snr, is_backward, hop_counts[-1]) for is_backward in directions]
+    searches = [_BeamSearch(problem, snr, is_backward, hop_counts[-1]) for is_backward in directions]
 
     num_moves = len(searches) * sum(hop_counts) * problem.num_pairs
     work_per_move = len(table.receivers) / table.num_nodes * problem.num_pairs * (num_samples + _WORK_PER_LOOKUP)
@@ -94,7 +86,7 @@ def _sampled_snr(problem: RoutingProblem, memory: int) -> Samples:
     return snr
 
 
-class _Search:
+class _BeamSearch:
     """The beam search in one direction."""
 
     def __init__(self, problem: RoutingProblem, snr: Samples, is_backward: bool, most_hops: int) -> None:
@@ -155,8 +147,14 @@ class _Search:
         if self._problem.interference:
             for interferer in np.delete(links, pair, axis=0):
                 noise += self._snr[interferer]
-        sinr: Samples = self._snr[links[pair]] / noise
-        return sinr < np.float32(self._problem.pairs.thresholds[pair])
+        return self._signal(links[pair], pair) / noise < np.float32(self._problem.pairs.thresholds[pair])
+
+    def _signal(self, links: Ints, pair: int) -> Samples:
+        """The sampled SNRs of some usable links, or 0 wherever they need an acknowledgement and do not get one."""
+        snr = self._snr[links]
+        if self._problem.two_way:
+            snr *= self._snr[self._problem.reverse_links[links]] >= np.float32(self._problem.pairs.thresholds[pair])
+        return snr
 
     def _ranked(self, candidates: _Beam, depth: int, pair: int) -> Ints:
         """The candidates, most promising first. Of those that complete the same state, only the best."""
@@ -176,9 +174,10 @@ class _Search:
     def _costs_of_arcs(self, pair: int) -> Floats:
         """(K,) a guess at the outages of each arc once others interfere: 1 / margin in each snapshot, 1 at most."""
         threshold = np.float32(self._problem.pairs.thresholds[pair])
-        costs: Floats = (threshold / np.maximum(self._snr, threshold)).sum(axis=1, dtype=np.float64)
-        costs[(self._snr < threshold).mean(axis=1) > _HOPELESS_SHARE] = np.inf
-        return costs[self._direction.links]
+        snr = self._signal(self._direction.links, pair)
+        costs: Floats = (threshold / np.maximum(snr, threshold)).sum(axis=1, dtype=np.float64)
+        costs[(snr < threshold).mean(axis=1) > _HOPELESS_SHARE] = np.inf
+        return costs
 
     def _costs_to_goal(self, pair: int, most_hops: int) -> Floats:
         """(H + 1, V) the cheapest walk to the pair's goal, indexed [hops left, node]. Infinite if there is none."""

@@ -8,9 +8,9 @@ A probe may stay undecided. The next turn then goes through the same steps with 
 """
 
 from relayselect.solvers.common.task import Task
-from relayselect.solvers.routing.depth_first.objectives import Objective
-from relayselect.solvers.routing.depth_first.prober import Prober
-from relayselect.solvers.routing.depth_first.workspace import Probe, Verdict
+from relayselect.solvers.routing.depth_first.objectives import Scoring
+from relayselect.solvers.routing.depth_first.prober import RouteProber
+from relayselect.solvers.routing.depth_first.workspace import RouteProbe, RouteVerdict
 from relayselect.solvers.routing.problem import Routes
 
 _REDUCED_SHARE = 8  # a probe that the proof does not depend on gets one part in this many, as a turn has several
@@ -25,7 +25,7 @@ class Bisection:
     are of no interest. The work can be paused, and `routes` is legal at all times.
     """
 
-    def __init__(self, objective: Objective, prober: Prober, routes: Routes, floor: float = 0.0) -> None:
+    def __init__(self, objective: Scoring, prober: RouteProber, routes: Routes, floor: float = 0.0) -> None:
         self._objective = objective
         self._prober = prober
         self._floor = floor
@@ -131,9 +131,11 @@ class Bisection:
                 num_undecided += not verdict.is_decided
         return num_undecided == 0
 
-    def _probe(self, score: float, num_hops: int, task: Task) -> Verdict:
+    def _probe(self, score: float, num_hops: int, task: Task) -> RouteVerdict:
         """Ask for routes with this score, and take note of the answer."""
-        verdict = self._prober.answer(Probe(self._objective.target(score), num_hops, task.deadline), task.work_budget)
+        verdict = self._prober.answer(
+            RouteProbe(self._objective.target(score), num_hops, task.deadline), task.work_budget
+        )
         if verdict.routes is not None:
             self.offer(verdict.routes)
         if verdict.is_refuted:

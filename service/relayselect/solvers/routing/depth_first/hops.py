@@ -4,13 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.model.arrays import Floats, Ints
-from relayselect.solvers.routing.depth_first.inputs import WORD_BITS, Bitsets, Gains
+from relayselect.model.arrays import Floats, Ints, Masks
+from relayselect.model.links import ABSENT
+from relayselect.solvers.common.bitsets import WORD_BITS
+from relayselect.solvers.routing.depth_first.inputs import Gains
 from relayselect.solvers.runtime.compiler import inline, kernel
 from relayselect.solvers.runtime.intrinsics import count_ones
 from relayselect.solvers.runtime.meter import Meter, spend
 
-_ABSENT = -1
+_WORK_PER_STEADY_LINK = 4  # a look-up and two additions
+_WORK_PER_VARYING_LINK = 20  # a look-up, and its readings are seldom in the cache
+_WORK_PER_WORD = 15  # slicing and counting bits
+_READINGS_PER_WORK = 2  # the loops over snapshots are vector instructions
 
 
 class Reception(NamedTuple):
@@ -24,7 +29,7 @@ class Reception(NamedTuple):
     allowed_outages: int
 
 
-class Scratch(NamedTuple):
+class HopScratch(NamedTuple):
     """Room for intermediate results, since kernels allocate nothing."""
 
     interferers: Ints
@@ -34,7 +39,7 @@ class Scratch(NamedTuple):
 
 
 @inline
-def add_interference(gains: Gains, reception: Reception, outages: Bitsets, scratch: Scratch, meter: Meter) -> int:
+def add_interference(gains: Gains, reception: Reception, outages: Masks, scratch: HopScratch, meter: Meter) -> int:
     """Add to (W,) `outages`, which hold those of the link alone, the snapshots lost to interference.
 
     Returns their number. Once that is more than allowed, it stops and leaves the set incomplete.
@@ -45,31 +50,33 @@ def add_interference(gains: Gains, reception: Reception, outages: Bitsets, scrat
 
 
 @inline
-def _add_without_snapshots(gains: Gains, reception: Reception, outages: Bitsets, meter: Meter) -> int:
+def _add_without_snapshots(gains: Gains, reception: Reception, outages: Masks, meter: Meter) -> int:
     """The quick case of `add_interference`, in which every link has one SNR."""
     signal = 0.0
     noise = 1.0
     for other in range(len(reception.transmitters)):
         link = _find_link(gains, reception.transmitters[other], reception.receiver)
-        snr = 0.0 if link == _ABSENT else gains.steady_snr[link]
+        snr = 0.0 if link == ABSENT else gains.steady_snr[link]
         signal += snr if other == reception.pair else 0.0
         noise += 0.0 if other == reception.pair else snr
-    spend(meter, 4 * len(reception.transmitters))
+    spend(meter, _WORK_PER_STEADY_LINK * len(reception.transmitters))
     outages[0] |= np.uint64(signal / noise < reception.needed_sinr)
     count: int = count_ones(outages[0])
     return count
 
 
 @kernel
-def _add_in_every_snapshot(gains: Gains, reception: Reception, outages: Bitsets, scratch: Scratch, meter: Meter) -> int:
+def _add_in_every_snapshot(
+    gains: Gains, reception: Reception, outages: Masks, scratch: HopScratch, meter: Meter
+) -> int:
     """The general case of `add_interference`, a word of snapshots at a time."""
     num_interferers = 0
     for other in range(len(reception.transmitters)):
         if other != reception.pair:
             scratch.interferers[num_interferers] = _find_link(gains, reception.transmitters[other], reception.receiver)
-            if scratch.interferers[num_interferers] != _ABSENT:
+            if scratch.interferers[num_interferers] != ABSENT:
                 num_interferers += 1
-    spend(meter, 20 * len(reception.transmitters))
+    spend(meter, _WORK_PER_VARYING_LINK * len(reception.transmitters))
     count = 0
     for word in range(len(outages)):
         count += count_ones(outages[word])
@@ -86,7 +93,8 @@ def _add_in_every_snapshot(gains: Gains, reception: Reception, outages: Bitsets,
             lost |= np.uint64(sinr[bit] < reception.needed_sinr) << np.uint64(bit)
         count += count_ones(lost & ~outages[word])
         outages[word] |= lost
-        spend(meter, 15 + len(sinr) * (2 + num_interferers) // 2)
+        num_passes = num_interferers + 2  # one more for the signal, and one for the comparison
+        spend(meter, _WORK_PER_WORD + len(sinr) * num_passes // _READINGS_PER_WORK)
         if count > reception.allowed_outages:
             break
     return count
@@ -116,7 +124,7 @@ def _compute_sinr(gains: Gains, own: int, interferers: Ints, first: int, sinr: F
 
 @inline
 def _find_link(gains: Gains, transmitter: int, receiver: int) -> int:
-    """The link between two nodes, or `_ABSENT`. On a large table it takes a binary search."""
+    """The link between two nodes, or `ABSENT`. On a large table it takes a binary search."""
     if len(gains.link_between) > 0:
         link: int = gains.link_between[np.uint64(transmitter), np.uint64(receiver)]
         return link
@@ -129,4 +137,4 @@ def _find_link(gains: Gains, transmitter: int, receiver: int) -> int:
             low = middle + 1
         else:
             high = middle
-    return low if low < end and gains.receivers[low] == receiver else _ABSENT
+    return low if low < end and gains.receivers[low] == receiver else ABSENT

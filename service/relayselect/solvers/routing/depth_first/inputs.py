@@ -8,12 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.model.arrays import Floats, Ints
+from relayselect.model.arrays import Floats, Ints, Masks
 from relayselect.solvers.runtime.compiler import inline
-
-Bitsets = NDArray[np.uint64]
-
-WORD_BITS = 64
 
 
 class Gains(NamedTuple):
@@ -48,7 +44,7 @@ class Direction(NamedTuple):
     """(H + 1, V) whether a node may relay with so many hops left to the goal."""
 
 
-class Question(NamedTuple):
+class RouteQuestion(NamedTuple):
     """Are there node-disjoint routes that miss a margin in at most `allowed_outages` snapshots?"""
 
     margin: float
@@ -58,18 +54,20 @@ class Question(NamedTuple):
     """Whether routes of fewer than `num_hops` hops count too."""
     needed_sinr: Floats
     """(N,) the least linear SINR that gives each pair the margin."""
-    link_outages: Bitsets
+    rows: Ints
+    """(K,) each link's row of `link_outages`, or `STEADY` if it fares the same in every snapshot."""
+    is_always_out: NDArray[np.bool_]
+    """(N, K) whether a steady link fails a pair."""
+    link_outages: Masks
     """(N, R + 2, W) where a link fails a pair even without interference; see `outage_row`."""
     link_outage_counts: Ints
     """(N, R + 2) the sizes of those sets."""
 
 
 @inline
-def outage_row(gains: Gains, question: Question, pair: int, link: int) -> int:
+def outage_row(question: RouteQuestion, pair: int, link: int) -> int:
     """A link's row of `link_outages`. Steady links share the last two: never out, and always out."""
-    row: int = gains.rows[link]
+    row: int = question.rows[link]
     if row < 0:
-        row = len(gains.varying_snr)
-        if gains.steady_snr[link] < question.needed_sinr[pair]:
-            row += 1
+        row = question.link_outage_counts.shape[1] - 2 + question.is_always_out[pair, link]
     return row

@@ -6,14 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from relayselect.model.arrays import Floats
+from relayselect.model.links import ABSENT
 from relayselect.solvers.common.tolerances import ANY_LINK
 from relayselect.solvers.routing.depth_first.workspace import Target
-from relayselect.solvers.routing.measure import route_margins
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
 
 
-class Objective(Protocol):
+class Scoring(Protocol):
     """A score for routes, and its translation into targets that the search can probe."""
 
     @property
@@ -55,7 +54,7 @@ class Margin:
         return self.problem.margin_bound
 
     def score(self, routes: Routes) -> float:
-        return float(np.sort(_margins(self.problem, routes))[self.allowed_outages])
+        return float(np.sort(self.problem.margins(routes).min(axis=0))[self.allowed_outages])
 
     def target(self, score: float) -> Target:
         return Target(score, self.allowed_outages)
@@ -70,7 +69,7 @@ class Margin:
 
 @dataclass(frozen=True)
 class Availability:
-    """One more than the number of snapshots without outage, or 0 for routes over a link that does not exist."""
+    """One more than the number of snapshots without outage, or 0 for routes over a link that is not usable."""
 
     problem: RoutingProblem
     tolerated_outages: int
@@ -84,9 +83,10 @@ class Availability:
         return self.problem.table.num_snapshots + 1
 
     def score(self, routes: Routes) -> float:
-        if (self.problem.table.find(routes[:, :-1], routes[:, 1:]) < 0).any():
+        links = self.problem.table.find(routes[:, :-1], routes[:, 1:])
+        if (links == ABSENT).any() or not self.problem.is_usable[links].all():
             return 0
-        return 1 + int((_margins(self.problem, routes) >= 1).sum())
+        return 1 + int((self.problem.margins(routes).min(axis=0) >= 1).sum())
 
     def outages(self, score: float) -> int:
         """The number of snapshots in which routes with this score are out."""
@@ -100,9 +100,3 @@ class Availability:
 
     def between(self, low: float, high: float) -> float:
         return (low + high) // 2
-
-
-def _margins(problem: RoutingProblem, routes: Routes) -> Floats:
-    """(S,) the smallest margin of any pair."""
-    margins: Floats = route_margins(problem.table, routes, problem.pairs.thresholds, problem.interference).min(axis=0)
-    return margins

@@ -3,23 +3,23 @@
 The search moves one pair at a time. Moving pair i on hop d is *level* d * N + i.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.model.arrays import Ints
-from relayselect.solvers.routing.depth_first.inputs import Bitsets
+from relayselect.model.arrays import Ints, Masks
+from relayselect.solvers.common.records import Records, record_type
 from relayselect.solvers.runtime.compiler import inline, kernel
 
 _NUM_NAMED = 62
 UNNAMED = 1 << _NUM_NAMED
 """The bit shared by all critical nodes after the first 62. A conflict that holds it cannot be remembered."""
 
-_DEPTH = np.dtype([("taken", np.int64), ("conflict", np.int64)])
-_LEVEL = np.dtype([("first_move", np.int64), ("end_move", np.int64), ("next_move", np.int64)])
-_MOVE = np.dtype([("node", np.int64), ("row", np.int64), ("priority", np.float64)])
-_TOTALS = np.dtype([("num_hops", np.int64), ("num_bits", np.int64)])
+_DEPTH = record_type(taken=np.int64, conflict=np.int64)
+_LEVEL = record_type(first_move=np.int64, end_move=np.int64, next_move=np.int64)
+_MOVE = record_type(node=np.int64, row=np.int64, priority=np.float64)
+_TOTALS = record_type(num_hops=np.int64, num_bits=np.int64)
 
 
 class Path(NamedTuple):
@@ -32,15 +32,15 @@ class Path(NamedTuple):
 
     states: Ints
     """(H + 1, N) the node of each pair after each hop."""
-    outages: Bitsets
+    outages: Masks
     """(H * N + 1, W) the snapshots that are certain to be lost, before each level's move."""
-    depths: NDArray[Any]
+    depths: Records
     """(H + 1,) per state: the critical nodes `taken` so far, and the `conflict` of those that barred a later move."""
-    levels: NDArray[Any]
+    levels: Records
     """(H * N,) each level's range of `moves`, and the next to try."""
-    moves: NDArray[Any]
+    moves: Records
     """(M,) a `node` to move to, the `row` of `move_outages`, and a `priority`: the lowest is tried first."""
-    move_outages: Bitsets
+    move_outages: Masks
     """(M, W) the snapshots that are certain to be lost after a move."""
     visits: Ints
     """(V,) how often each node is in the complete states."""
@@ -48,7 +48,7 @@ class Path(NamedTuple):
     """(V,) for the current question."""
     critical_bits: Ints
     """(V,) a node's bit in a set of nodes, or 0 if it has never been critical. Nogoods need it to stay the same."""
-    totals: NDArray[Any]
+    totals: Records
     """(1,) the `num_hops` of the routes found, and the `num_bits` that nodes have been given."""
 
 
@@ -74,12 +74,12 @@ def bytes_per_move(num_words: int) -> int:
 @inline
 def enter_state(path: Path, depth: int) -> None:
     """Count the nodes of the state at this depth as visited."""
-    taken = path.depths[depth - 1]["taken"] if depth > 0 else 0
+    taken = path.depths[depth - 1].taken if depth > 0 else 0
     for node in path.states[depth]:
         path.visits[node] += 1
         taken |= path.critical_bits[node]
-    path.depths[depth]["taken"] = taken
-    path.depths[depth]["conflict"] = 0
+    path.depths[depth].taken = taken
+    path.depths[depth].conflict = 0
 
 
 @inline
@@ -90,36 +90,36 @@ def leave_state(path: Path, depth: int) -> None:
 
 
 @inline
-def mark_repeated_nodes(path: Path) -> bool:
-    """Make each node that the routes repeat critical. False if they repeat none."""
+def mark_repeated_nodes(path: Path) -> int:
+    """Make each node that the routes repeat critical, and count the visits to such nodes."""
     totals = path.totals[0]
-    repeats = False
-    for depth in range(1, totals["num_hops"]):
+    num_repeats = 0
+    for depth in range(1, totals.num_hops):
         for node in path.states[depth]:
             if path.visits[node] == 1:
                 continue
-            repeats = True
+            num_repeats += 1
             path.is_critical[node] = True
             if path.critical_bits[node] == 0:
-                path.critical_bits[node] = 1 << min(totals["num_bits"], _NUM_NAMED)
-                totals["num_bits"] += 1
-    return repeats
+                path.critical_bits[node] = 1 << min(totals.num_bits, _NUM_NAMED)
+                totals.num_bits += 1
+    return num_repeats
 
 
 @kernel
-def sort_moves(moves: NDArray[Any]) -> None:
+def sort_moves(moves: Records) -> None:
     """Put the moves in order of priority, by Shell sort."""
     gap = len(moves)
     while gap > 1:
         gap = gap // 3 + 1 if gap > 12 else 1
         for unsorted in range(gap, len(moves)):
-            node = moves[unsorted]["node"]
-            row = moves[unsorted]["row"]
-            priority = moves[unsorted]["priority"]
+            node = moves[unsorted].node
+            row = moves[unsorted].row
+            priority = moves[unsorted].priority
             place = unsorted
-            while place >= gap and moves[place - gap]["priority"] > priority:
+            while place >= gap and moves[place - gap].priority > priority:
                 moves[place] = moves[place - gap]
                 place -= gap
-            moves[place]["node"] = node
-            moves[place]["row"] = row
-            moves[place]["priority"] = priority
+            moves[place].node = node
+            moves[place].row = row
+            moves[place].priority = priority

@@ -5,16 +5,14 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
-from relayselect.solvers.routing.depth_first.workspace import Probe, Verdict, Workspace, fixed_bytes
+from relayselect.solvers.routing.depth_first.workspace import RouteProbe, RouteVerdict, Workspace, fixed_bytes
 from relayselect.solvers.routing.problem import RoutingProblem
 
-_MOST_PAIRS_TO_SPLIT = 5
-"""Up to this many pairs, every two of them are also searched by themselves, if memory allows."""
-_FIRST_TRY_SHARE = 16
-"""The first try at a probe gets one part in this many of the work budget."""
+_MOST_PAIRS_TO_SPLIT = 5  # that makes 10 problems of two pairs, each of which may take the whole work budget
+_FIRST_TRY_SHARE = 16  # of the work budget, for a try that spares an easy probe those problems
 
 
-class Prober:
+class RouteProber:
     """Finds routes that reach a target, or proves that there are none, within `memory` bytes.
 
     A bottleneck is cheap to refute from the end that is nearer to it, and among just the pairs that
@@ -23,18 +21,20 @@ class Prober:
 
     def __init__(self, problem: RoutingProblem, memory: int) -> None:
         self._problem = problem
-        parts_fit = math.comb(problem.num_pairs, 2) * fixed_bytes(problem.table, num_pairs=2) <= memory // 2
+        parts_fit = math.comb(problem.num_pairs, 2) * fixed_bytes(problem, num_pairs=2) <= memory // 2
         self._splits = 2 < problem.num_pairs <= _MOST_PAIRS_TO_SPLIT and parts_fit
         self._memory_for_parts = memory // 2 if self._splits else 0
         self._whole = _BothEnds(Workspace(problem, memory - self._memory_for_parts))
 
-    def answer(self, probe: Probe, work_budget: int) -> Verdict:
+    def answer(self, probe: RouteProbe, work_budget: int) -> RouteVerdict:
         """Decide a probe, with up to `work_budget` for a search from each end."""
         verdict = self._whole.decide(probe, work_budget // _FIRST_TRY_SHARE)
         if verdict.is_decided:
             return verdict
-        if self._splits and any(part.decide(probe, work_budget).is_refuted for part in self._parts):
-            return Verdict(is_refuted=True)
+        for part in self._parts if self._splits else []:
+            verdict = part.decide(probe, work_budget)
+            if verdict.is_refuted:
+                return verdict
         return self._whole.decide(probe, work_budget)
 
     @cached_property
@@ -54,7 +54,7 @@ class _BothEnds:
         self._workspace = workspace
         self._is_backward = False
 
-    def decide(self, probe: Probe, work_budget: int) -> Verdict:
+    def decide(self, probe: RouteProbe, work_budget: int) -> RouteVerdict:
         for _ in range(2):
             verdict = self._workspace.decide(probe, self._is_backward, work_budget)
             if verdict.is_decided:

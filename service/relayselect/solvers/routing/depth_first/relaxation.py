@@ -5,15 +5,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.solvers.routing.depth_first.inputs import Bitsets, Direction, Gains, Question, outage_row
+from relayselect.model.arrays import Masks
+from relayselect.solvers.routing.depth_first.inputs import Direction, RouteQuestion, outage_row
 from relayselect.solvers.runtime.compiler import inline, kernel
 from relayselect.solvers.runtime.intrinsics import count_ones
 from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
 
 _NO_WALK = 1 << 30
 """A count of outages above any that a question allows."""
-_COST_OF_A_HOP = 0.01
-"""In outages, for the estimate: it makes the shorter of two equally good walks look better."""
+
+_COST_OF_A_HOP = 0.01  # in outages: just enough for the shorter of two equally good walks to look better
+_WORK_PER_NODE = 2  # a write and a test
+_WORK_PER_ARC = 4  # two look-ups, which rule most arcs out
+_WORK_PER_MERGE = 10  # for an arc that is left,
+_WORK_PER_WORD = 2  # and its two passes over the snapshots
 
 
 class Relaxation(NamedTuple):
@@ -24,21 +29,21 @@ class Relaxation(NamedTuple):
 
     fewest: NDArray[np.int32]
     """(N, H + 1, V) no such walk has fewer outages. Above `allowed_outages`, the other two are not set."""
-    unavoidable: Bitsets
+    unavoidable: Masks
     """(N, H + 1, V, W) the snapshots in which every such walk is out."""
     estimate: NDArray[np.float32]
     """(N, H + 1, V) the least sum of its links' outages. This orders the search, and is no bound."""
 
 
 @kernel
-def relax(gains: Gains, direction: Direction, question: Question, relaxation: Relaxation, meter: Meter) -> None:
+def relax(direction: Direction, question: RouteQuestion, relaxation: Relaxation, meter: Meter) -> None:
     """Fill in the relaxation by a recursion from each goal outward. It stops early at the deadline."""
     num_nodes = relaxation.fewest.shape[2]
     for pair in range(len(direction.goals)):
         for hops_left in range(question.num_hops + 1):
             if out_of_time(meter):
                 return
-            spend(meter, 2 * num_nodes)
+            spend(meter, _WORK_PER_NODE * num_nodes)
             for node in range(num_nodes):
                 relaxation.fewest[pair, hops_left, node] = _NO_WALK
                 if hops_left == question.num_hops:
@@ -46,7 +51,7 @@ def relax(gains: Gains, direction: Direction, question: Question, relaxation: Re
                 else:
                     is_usable = hops_left > 0 and direction.may_relay[hops_left, node]
                 if is_usable:
-                    spend(meter, _merge_arcs(gains, direction, question, relaxation, pair, hops_left, node))
+                    spend(meter, _merge_arcs(direction, question, relaxation, pair, hops_left, node))
             if hops_left == 0 or question.may_be_shorter:
                 _mark_goal(relaxation, pair, hops_left, direction.goals[pair])
 
@@ -61,13 +66,7 @@ def _mark_goal(relaxation: Relaxation, pair: int, hops_left: int, goal: int) -> 
 
 @inline
 def _merge_arcs(
-    gains: Gains,
-    direction: Direction,
-    question: Question,
-    relaxation: Relaxation,
-    pair: int,
-    hops_left: int,
-    node: int,
+    direction: Direction, question: RouteQuestion, relaxation: Relaxation, pair: int, hops_left: int, node: int
 ) -> int:
     """Work out one node's entries from those of its neighbours. Returns the work done."""
     unavoidable = relaxation.unavoidable[pair, hops_left, node]
@@ -76,10 +75,10 @@ def _merge_arcs(
     work = 0
     for arc in range(direction.first_arcs[node], direction.first_arcs[node + 1]):
         head = direction.heads[arc]
-        row = outage_row(gains, question, pair, direction.links[arc])
+        row = outage_row(question, pair, direction.links[arc])
         on_link = question.link_outage_counts[pair, row]
         beyond = relaxation.fewest[pair, hops_left - 1, head]
-        work += 4
+        work += _WORK_PER_ARC
         if max(on_link, beyond) > question.allowed_outages:
             continue
         link_outages = question.link_outages[pair, row]
@@ -87,7 +86,7 @@ def _merge_arcs(
         certain = 0
         for word in range(len(unavoidable)):
             certain += count_ones(link_outages[word] | later_outages[word])
-        work += 10 + 2 * len(unavoidable)
+        work += _WORK_PER_MERGE + _WORK_PER_WORD * len(unavoidable)
         if certain > question.allowed_outages:
             continue
         for word in range(len(unavoidable)):

@@ -3,6 +3,6 @@
 
 def warm_up() -> None:
     """Compile or load the kernels, which are those of `routing.depth_first`, by one probe of a single link."""
-    from relayselect.solvers.routing.depth_first.workspace import probe_single_link
+    from relayselect.solvers.routing.depth_first.workspace import warm_up
 
-    probe_single_link()
+    warm_up()

@@ -13,7 +13,7 @@ from relayselect.solvers.routing.by_layers.layerings import Layering, Layerings,
 from relayselect.solvers.routing.depth_first.beam import promising_routes
 from relayselect.solvers.routing.depth_first.bisection import Bisection
 from relayselect.solvers.routing.depth_first.objectives import Availability, Margin
-from relayselect.solvers.routing.depth_first.prober import Prober
+from relayselect.solvers.routing.depth_first.prober import RouteProber
 from relayselect.solvers.routing.planner import Planner
 from relayselect.solvers.routing.problem import Layers, Routes, RoutingProblem
 
@@ -43,7 +43,7 @@ def plan_on_snapshots(problem: RoutingProblem, max_outage: float, task: Task) ->
     layerings = Layerings(problem)
     first = layerings.first(task.deadline)
     objective = Availability(problem, tolerated_outages(max_outage, problem.table.num_snapshots))
-    prober = Prober(problem, task.memory)
+    prober = RouteProber(problem, task.memory)
     search = Bisection(objective, prober, problem.routes_of(*first))
     on_means = _OnMeans(problem, first)
     _run_rounds(search, on_means, first.num_hops, task)
@@ -85,7 +85,7 @@ def _run_rounds(search: Bisection, on_means: "_OnMeans", fewest_hops: int, task:
         search.offer(on_means.advance(task._replace(deadline=Deadline(_OVERTIME_MS))))
 
 
-def _break_ties(objective: Availability, prober: Prober, proved: Bisection, task: Task) -> Routes:
+def _break_ties(objective: Availability, prober: RouteProber, proved: Bisection, task: Task) -> Routes:
     """Among routes as good as the proved ones, prefer those that could lose the most signal and stay as good.
 
     A link that only just held in the measured snapshots is the likeliest to fail in later ones.
@@ -119,7 +119,7 @@ class _OnMeans:
             if self.uses_layered_solvers:
                 self._search = Planner(problem, "optimal", task)
             else:
-                self._search = Bisection(Margin(problem), Prober(problem, task.memory), self.routes)
+                self._search = Bisection(Margin(problem), RouteProber(problem, task.memory), self.routes)
         if not self._search.is_finished:
             self._search.advance(task)
         self.routes = self._search.routes
