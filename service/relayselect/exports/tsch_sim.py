@@ -13,7 +13,8 @@ _LEAST_FRAMES = 2000
 """A node that loses 1% then loses 20 packets, which tells it from one that loses 2%."""
 _FRAMES_WITHOUT_TRAFFIC = 2.5
 """One to install in, one to report in, and a half against rounding."""
-_LOG_WARNINGS = 2
+_LOG_LEVELS = {"Main": 1, "App": 2, "Node": 2, "TSCH": 2}
+"""1 is errors and 2 warnings. The default writes several lines for every packet."""
 
 
 def write(plan: Installation) -> dict[str, str]:
@@ -31,7 +32,7 @@ def write(plan: Installation) -> dict[str, str]:
         "SIMULATION_SCRIPT_FILE": "slotframe-sim.js",
         "SIMULATION_DURATION_SEC": (num_frames + _FRAMES_WITHOUT_TRAFFIC) * plan.length * slot_us / 1e6,
         "RESULTS_DIR": "results",
-        "LOG_LEVELS": dict.fromkeys(("Main", "App", "Node", "TSCH"), _LOG_WARNINGS),
+        "LOG_LEVELS": _LOG_LEVELS,
         "SCHEDULING_ALGORITHM": "6tischMin",
         "ROUTING_ALGORITHM": "NullRouting",
         "TSCH_SCHEDULE_CONF_DEFAULT_LENGTH": plan.length,

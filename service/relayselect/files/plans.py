@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from relayselect.errors import invalid
 from relayselect.files.formats.delimited import split_rows
-from relayselect.files.formats.json_links import is_json, parse_json
+from relayselect.files.formats.json_text import is_json, parse_json
 from relayselect.files.formats.rows import tidied
 from relayselect.files.measured_links import MeasuredLinks
 from relayselect.files.notes import Assumption

@@ -1,5 +1,6 @@
 """What is shown of a slotframe. A large one shows its worst nodes, and its cells are left to the exports."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple, Self
 
@@ -38,7 +39,7 @@ def holdout_blocks(frame: SlotframeEvaluation, trial: FrameHoldout) -> list[Bloc
         promised, later = (1 - sum(shares[name] for name in met) / len(met) for shares in (trial.promised, trial.later))
         lines.append(("Loss", f"{promised:.2%} promised and {later:.2%} later, over the nodes on target"))
     if missed := trial.newly_below_target:
-        worst = f"the worst is {missed[0]} at {trial.later[missed[0]]:.2%}"
+        worst = f"the worst is {missed[0]} at {_percent(trial.later[missed[0]])}"
         lines.append(("Later", f"{len(missed):,} of those {len(met):,} below target; {worst}"))
     return [*slotframe_blocks(frame, trial.later), Facts(lines)]
 
@@ -80,7 +81,7 @@ def _facts(frame: SlotframeEvaluation, nodes: list[FrameNode]) -> list[tuple[str
     lines = [("Slots", f"{frame.num_slots:,}, with {counted(len(frame.cells), 'cell')}")]
     below = {node.name for node in frame.below_target}
     met = [node.delivery for node in nodes if node.delivery is not None and node.name not in below]
-    least = f", at {min(met):.2%} or more" if met else ""
+    least = f", at {_percent(min(met))} or more" if met else ""
     lines.append(("On target", f"{len(met):,} of {counted(len(met) + len(below), 'node')}{least}"))
     if latencies := {node.name: node.latency_ms for node in nodes if node.latency_ms is not None}:
         slowest = max(latencies, key=latencies.__getitem__)
@@ -105,4 +106,5 @@ def _deliveries(frame: SlotframeEvaluation) -> dict[str, float]:
 
 
 def _percent(share: float | None) -> str:
-    return "-" if share is None else f"{share:.2%}"
+    """Rounded down, so that a node that loses packets never shows 100%, nor one below its target the target."""
+    return "-" if share is None else f"{math.floor(round(share * 10_000, 6)) / 10_000:.2%}"

@@ -18,7 +18,7 @@
 
 /* A packet whose acknowledgement was lost comes again, and is known by its sender's last sequence number. */
 #define NETSTACK_CONF_MAC_SEQNO_HISTORY $max_senders
-#define NETSTACK_CONF_MAC_SEQNO_MAX_AGE 0
+#define NETSTACK_CONF_MAC_SEQNO_MAX_AGE TSCH_CONF_DESYNC_THRESHOLD
 
 #define TSCH_CALLBACK_JOINING_NETWORK slotframe_joined
 #define TSCH_CONF_EB_PERIOD (${beacon_period_s}UL * CLOCK_SECOND)

@@ -13,6 +13,7 @@ function install() {
         node.add_cell(
             node.slotframes[0], shared, constants.CELL_TYPE_ADVERTISING_ONLY, constants.BROADCAST_ID, plan.beacon_slot, 0);
         node.update_time_source(time_source === null ? null : node.ensure_neighbor(time_source));
+        node.join_priority = time_source === null ? 0 : 1; /* a node that starts joined has none, and is deserted */
         if (!plan.nodes.some((other) => other.time_source === id)) {
             node.set_eb_period(0);
         }
