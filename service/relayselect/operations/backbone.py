@@ -12,7 +12,6 @@ from relayselect.operations.job import Job, solving_job
 from relayselect.schemas.connectivity import Backbone, BackboneRequest
 from relayselect.settings import Budget
 from relayselect.solvers.common.task import Task
-from relayselect.solvers.connectivity.backbone import cheapest_relays
 
 
 def prepare_backbone(document: Any, budget: Budget) -> Job[Backbone]:
@@ -20,6 +19,8 @@ def prepare_backbone(document: Any, budget: Budget) -> Job[Backbone]:
     mesh = read_wanted_mesh(request, budget.memory_bytes)
 
     def answer(task: Task) -> Backbone:
+        from relayselect.solvers.connectivity.backbone import cheapest_relays  # HiGHS loads with the kernels
+
         began = time.perf_counter()
         links = usable_links(mesh)
         for_search = Task(task.deadline, mesh.memory_left)

@@ -28,7 +28,7 @@ def prepare_inspect(document: Any, budget: Budget) -> Job[Inspection]:
     def answer(task: Task) -> Inspection:
         began = time.perf_counter()
         links = usable_links(mesh)
-        one_way = [link_readings(mesh, link, is_reversed=True) for link in mesh.links.one_way()[::-1]]
+        one_way = link_readings(mesh, mesh.links.one_way()[::-1], is_reversed=True)
         fields = connectivity_fields(mesh, mesh.graph.may_relay, task.deadline)
         searches = _searches(mesh, task.deadline)
         status: Status = "time_limit" if task.deadline.passed() else "heuristic"
@@ -61,7 +61,7 @@ def _searches(mesh: WantedMesh, deadline: Deadline) -> dict[tuple[int, int | Non
                 "/max_hops",
                 "The routes are too long for the memory budget. Give max_hops, or raise RELAYSELECT_MEMORY_MIB.",
             )
-    take_turns(list(searches.values()), deadline)
+    take_turns(mesh.graph, list(searches.values()), deadline)
     return searches
 
 

@@ -43,15 +43,17 @@ def names_of(mesh: WantedMesh, nodes: Iterable[int]) -> list[str]:
 
 
 def usable_links(mesh: WantedMesh) -> list[LinkReadings]:
-    return [link_readings(mesh, link) for link in range(mesh.links.num_unusable, len(mesh.links.ends))]
+    return link_readings(mesh, np.arange(mesh.links.num_unusable, len(mesh.links.ends)))
 
 
-def link_readings(mesh: WantedMesh, link: int, is_reversed: bool = False) -> LinkReadings:
-    """A link from its weaker direction, or from its stronger."""
-    step = -1 if is_reversed else 1
-    tx, rx = names_of(mesh, mesh.links.ends[link, ::step].tolist())
-    forward, reverse = (_reading(mesh, value) for value in mesh.links.readings[link, ::step].tolist())
-    return LinkReadings(tx=tx, rx=rx, forward=forward, reverse=reverse)
+def link_readings(mesh: WantedMesh, links: Ints | list[int], is_reversed: bool = False) -> list[LinkReadings]:
+    """Links from their weaker direction, or from their stronger."""
+    names, step = mesh.table.names, -1 if is_reversed else 1
+    columns = *mesh.links.ends[links, ::step].T.tolist(), *mesh.links.readings[links, ::step].T.tolist()
+    return [
+        LinkReadings(tx=names[tx], rx=names[rx], forward=_reading(mesh, forward), reverse=_reading(mesh, reverse))
+        for tx, rx, forward, reverse in zip(*columns, strict=True)
+    ]
 
 
 def _reading(mesh: WantedMesh, linear: float) -> float | None:
@@ -102,7 +104,7 @@ def _unreachable(mesh: WantedMesh, points: WeakPoints) -> Iterator[Unreachable]:
         to_goal = hops_to(destination)
         from_source = hops_from(graph, graph.may_relay, np.array([source]))
         link, is_enough = nearest_link(graph, best_first, from_source, to_goal)
-        nearest = None if link == NOBODY else link_readings(mesh, len(best_first) - 1 - link)
+        nearest = None if link == NOBODY else link_readings(mesh, [len(best_first) - 1 - link])[0]
         goal = "a gateway" if destination is None else quoted(names[destination])
         cause = f"No route leads to {goal}."
         if to_goal[source] < FAR:

@@ -1,11 +1,12 @@
 """The requests and answers of `/v1/inspect` and `/v1/backbone`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, SkipValidation
 
 from relayselect.model import limits
 from relayselect.model.terms import Status
+from relayselect.schemas import presenter
 from relayselect.schemas.requests import NUMERIC, HopCount, MeshFields, Pair, Thresholds
 from relayselect.schemas.result import Response, Result, left_out_if_none
 
@@ -130,6 +131,10 @@ class Connectivity(Response, Result):
     """The sites without a radio that this answer counts on as relays."""
     solve_time_ms: float
     """Milliseconds from the validated link table to the answer."""
+
+    def geojson(self) -> dict[str, Any]:
+        """The map as a GeoJSON feature collection, for `json.dump`. The nodes need a latitude and a longitude."""
+        return presenter.load().geojson_of(self)
 
 
 class Inspection(Connectivity):

@@ -12,7 +12,7 @@ from relayselect.model.arrays import Floats, Ints
 from relayselect.model.deadline import Deadline
 from relayselect.solvers.connectivity.mesh import FAR, NOBODY, Flags, MeshGraph
 from relayselect.solvers.connectivity.reach import Survey, new_survey, survey
-from relayselect.solvers.runtime.compiler import allocating, entry, inline, kernel
+from relayselect.solvers.runtime.compiler import allocating, entry, inline, kernel, pasted
 from relayselect.solvers.runtime.meter import Meter, new_meter, out_of_time, spend, spent
 
 _HOTTEST = 0.22
@@ -20,7 +20,10 @@ _COLDEST = 0.08
 """In mean costs of a relay. A further relay is accepted in one move of 100 at first, and hardly ever at last."""
 _WORK_PER_ARC = 2
 _WORK_PER_MOVE = 50
-_SURVEYS_PER_FAILURE_SURVEY = 6
+_WORK_PER_REACHED_NODE = 10
+_NODES_CLEARED_PER_WORK = 4
+_FAILURES_WORK_FACTOR = 6
+"""These make a unit of work about a nanosecond, on meshes of some eight neighbours a node."""
 _MODULUS = 2**31 - 1
 """Of the Park-Miller generator, which gives the same numbers on every machine."""
 
@@ -35,6 +38,8 @@ class Duty(NamedTuple):
     """(R,) summed over all failures, or 0 if they need not be survived."""
     needs: Ints
     """(V,) the fewest relays that each node needs among its neighbours."""
+    is_critical: Flags
+    """(V,) relays that nothing can replace. Within a hop limit most may be, so there all are looked for."""
 
 
 def find_duty(mesh: MeshGraph, survive_failure: bool, deadline: Deadline) -> Duty | None:
@@ -42,16 +47,19 @@ def find_duty(mesh: MeshGraph, survive_failure: bool, deadline: Deadline) -> Dut
     found = new_survey(mesh)
     num_working, num_broken = np.zeros((2, len(mesh.origins)), np.int64)
     needs = np.zeros(len(mesh.may_relay), np.int64)
+    is_critical = np.zeros_like(mesh.may_relay)
+    with_failures = survive_failure or mesh.max_hops < len(needs)
     for group, origins in enumerate(mesh.origins):
         if deadline.passed():
             return None
-        _, num_working[group], num_broken[group] = survey(mesh, mesh.may_relay, group, survive_failure, found)
+        _, num_working[group], num_broken[group] = survey(mesh, mesh.may_relay, group, with_failures, found)
+        is_critical |= found.broken[:-1] > 0
         is_relayed = (mesh.wanted[group] > 0) & (found.hops[:-1] > 1) & (found.hops[:-1] < FAR)
         here = is_relayed * (1 + survive_failure * ~found.is_fragile[:-1])
         if len(origins) == 1:
             here[origins] = here.max()
         np.maximum(needs, here, out=needs)
-    return Duty(survive_failure, num_working, num_broken, needs)
+    return Duty(survive_failure, num_working, num_broken * survive_failure, needs, is_critical & mesh.may_relay)
 
 
 class _Choice(NamedTuple):
@@ -67,11 +75,19 @@ class _Choice(NamedTuple):
 
 @entry
 def prune(mesh: MeshGraph, duty: Duty, relays: Flags, order: Ints, found: Survey, deadline: Ints) -> None:
-    """Drop in turn each of these relays that is needless."""
+    """Drop in turn each of these relays that is needless. While that goes well, ever more share one check."""
     choice = _new_choice(mesh, relays, found, deadline)
-    for node in order:
-        if relays[node]:
-            _drop_if_needless(mesh, duty, choice, node)
+    order = order[relays[order]]
+    start, size = 0, 1
+    while start < len(order) and not out_of_time(choice.meter):
+        batch = order[start : start + size]
+        for node in batch:
+            _switch(mesh, choice, node, _is_plainly_needed(mesh, duty, choice, node))
+        has_passed = relays[batch].all() or _failing_group(mesh, duty, choice, 0) == NOBODY
+        for node in batch:
+            _switch(mesh, choice, node, relays[node] or not has_passed)
+        start += size if has_passed or size == 1 else 0
+        size = 2 * size if has_passed else max(size // 2, 1)
 
 
 @entry
@@ -124,26 +140,31 @@ def _next(random: int) -> int:
 @allocating
 def _new_choice(mesh: MeshGraph, relays: Flags, found: Survey, deadline: Ints) -> _Choice:
     support, witnesses, vouchers = np.zeros((3, len(relays)), np.int64)
-    choice = _Choice(relays, support, witnesses, vouchers, found, new_meter(deadline))
     for node in range(len(relays)):
-        if relays[node]:
-            _switch(mesh, choice, node, True)
-    return choice
+        for other in _neighbours(mesh, node):
+            support[other] += relays[node]
+    return _Choice(relays, support, witnesses, vouchers, found, new_meter(deadline))
+
+
+@pasted
+def _neighbours(mesh: MeshGraph, node: int) -> Ints:
+    return mesh.neighbours[mesh.first_arcs[node] : mesh.first_arcs[node + 1]]
 
 
 @inline
 def _switch(mesh: MeshGraph, choice: _Choice, node: int, is_on: bool) -> None:
-    choice.relays[node] = is_on
-    for arc in range(mesh.first_arcs[node], mesh.first_arcs[node + 1]):
-        choice.support[mesh.neighbours[arc]] += 1 if is_on else -1
+    if choice.relays[node] != is_on:
+        choice.relays[node] = is_on
+        for other in _neighbours(mesh, node):
+            choice.support[other] += 1 if is_on else -1
 
 
 @inline
 def _list_nearby(mesh: MeshGraph, choice: _Choice, node: int, nearby: Ints, listed_in: Ints, move: int) -> int:
     """List the relays that share a neighbour with a node, and count them."""
     count = 0
-    for between in mesh.neighbours[mesh.first_arcs[node] : mesh.first_arcs[node + 1]]:
-        others = mesh.neighbours[mesh.first_arcs[between] : mesh.first_arcs[between + 1]]
+    for between in _neighbours(mesh, node):
+        others = _neighbours(mesh, between)
         spend(choice.meter, _WORK_PER_ARC * len(others))
         for other in others:
             if choice.relays[other] and listed_in[other] != move:
@@ -153,16 +174,24 @@ def _list_nearby(mesh: MeshGraph, choice: _Choice, node: int, nearby: Ints, list
 
 
 @inline
-def _drop_if_needless(mesh: MeshGraph, duty: Duty, choice: _Choice, node: int) -> bool:
-    for other in mesh.neighbours[mesh.first_arcs[node] : mesh.first_arcs[node + 1]]:
+def _is_plainly_needed(mesh: MeshGraph, duty: Duty, choice: _Choice, node: int) -> bool:
+    for other in _neighbours(mesh, node):
         if choice.support[other] <= duty.needs[other]:
-            return False
+            return True
+    return bool(duty.is_critical[node])
+
+
+@inline
+def _drop_if_needless(mesh: MeshGraph, duty: Duty, choice: _Choice, node: int) -> bool:
+    if _is_plainly_needed(mesh, duty, choice, node):
+        return False
     choice.relays[node] = False
     witness = _failing_group(mesh, duty, choice, choice.witnesses[node])
+    choice.relays[node] = True
     if witness == NOBODY:
         _switch(mesh, choice, node, False)
     else:
-        choice.relays[node], choice.witnesses[node] = True, witness
+        choice.witnesses[node] = witness
     return witness == NOBODY
 
 
@@ -186,10 +215,8 @@ def _failing_group(mesh: MeshGraph, duty: Duty, choice: _Choice, first: int) -> 
         if choice.vouchers[group] >= enough or is_put_off:
             continue
         num_reached, num_working, num_broken = survey(mesh, choice.relays, group, duty.survive_failure, found)
-        work = len(choice.relays) // 4 + _WORK_PER_ARC * num_reached * (
-            4 + len(mesh.neighbours) // len(choice.relays) // 4
-        )
-        spend(choice.meter, work * (_SURVEYS_PER_FAILURE_SURVEY if duty.survive_failure else 1))
+        work = _WORK_PER_REACHED_NODE * num_reached + len(choice.relays) // _NODES_CLEARED_PER_WORK
+        spend(choice.meter, work * (_FAILURES_WORK_FACTOR if duty.survive_failure else 1))
         if num_working < duty.num_working[group] or num_broken > duty.num_broken[group] or out_of_time(choice.meter):
             return group
         choice.vouchers[group] = enough

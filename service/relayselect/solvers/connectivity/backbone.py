@@ -13,7 +13,7 @@ import numpy as np
 from relayselect.model.arrays import Floats
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.connectivity.annealing import Duty, anneal, find_duty, prune
-from relayselect.solvers.connectivity.cuts import Cut, cuts_of_group, neighbourhood_cuts
+from relayselect.solvers.connectivity.cuts import Cut, cuts_of_group, first_cuts
 from relayselect.solvers.connectivity.mesh import Flags, MeshGraph
 from relayselect.solvers.connectivity.reach import new_survey
 
@@ -23,6 +23,7 @@ _GAP_IN_REACH = 4  # relays between the bound and the best; with more, one integ
 _PROOF_WORK_IN_REACH = 10  # times the annealing's work
 _PROOF_WORK_OUT_OF_REACH = 0.25
 _WORK_PER_PIVOT_AND_ENTRY = 10
+_PIVOTS_AT_A_TIME = 1000  # so that a large linear programme gives way to the annealing, and to a cancellation
 _WORK_PER_GROUP = 50_000
 _WORK_PER_CUT_AND_ARC = 40
 _MOST_NEW_CUTS = 100  # for one solution
@@ -101,7 +102,12 @@ class BackboneSearch:
         self._columns = np.arange(len(costs), dtype=np.int32)
         self._highs.addVars(len(costs), 1.0 * (mesh.may_relay & (costs == 0)), 1.0 * mesh.may_relay)
         self._highs.changeColsCost(len(costs), self._columns, costs * mesh.may_relay / self._unit)
-        self._add(neighbourhood_cuts(mesh, duty))
+        self._add(first_cuts(mesh, duty))
+        # Before HiGHS has a bound: each node's cost, shared among its cuts, is a solution of the dual programme.
+        prices = costs / np.maximum(
+            np.bincount([node for nodes, _ in self._cuts for node in nodes], None, len(costs)), 1
+        )
+        self._lift_bound(math.fsum(needed * prices[list(nodes)].min() for nodes, needed in self._cuts) / self._unit)
 
     def is_proved(self) -> bool:
         return self._cost() - self.bound <= 2 * _TOLERANCE * self._unit
@@ -122,7 +128,7 @@ class BackboneSearch:
             solutions = self._solve()
             if solutions and not self.is_proved():
                 self._round_off(solutions[-1])
-            if not self.is_proved():
+            if solutions and not self.is_proved():
                 self._is_exhausted = sum(self._add(self._violated_cuts(shares)) for shares in solutions) == 0
 
     def _cost(self) -> float:
@@ -137,21 +143,24 @@ class BackboneSearch:
         highs = self._highs
         time_used = 0 if self._is_integer else highs.getRunTime()  # a linear programme's limit counts earlier runs
         highs.setOptionValue("time_limit", time_used + max(self._task.deadline.remaining_s(), 0))
+        highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf if self._is_integer else _PIVOTS_AT_A_TIME)
         if self._is_integer:
             highs.setSolution(len(self._columns), self._columns, 1.0 * self.best)
         highs.run()
         info = highs.getInfo()
         self._credit -= _WORK_PER_PIVOT_AND_ENTRY * (info.simplex_iteration_count + 1) * highs.getNumNz()
         is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        units = info.mip_dual_bound if self._is_integer else info.objective_function_value * is_solved
-        if 0 < units < math.inf:
-            self.bound = max(self.bound, self._unit * (math.ceil(units - _TOLERANCE) if self._are_multiples else units))
+        self._lift_bound(info.mip_dual_bound if self._is_integer else info.objective_function_value * is_solved)
         if not is_solved:
             return []
         last = np.array(highs.getSolution().col_value)
         if not self._is_integer:
             return [last.round(6)]
         return [*(np.round(saved.col_value) for saved in highs.getSavedMipSolutions()[:-1]), last.round()]
+
+    def _lift_bound(self, units: float) -> None:
+        if 0 < units < math.inf:
+            self.bound = max(self.bound, self._unit * (math.ceil(units - _TOLERANCE) if self._are_multiples else units))
 
     def _round_off(self, shares: Floats) -> None:
         """Drop from all relays those with the least shares first, and keep the rest if they are the cheapest yet."""

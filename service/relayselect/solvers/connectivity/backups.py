@@ -17,8 +17,9 @@ from relayselect.model.deadline import Deadline
 from relayselect.solvers.connectivity.mesh import FAR, NOBODY, Flags, MeshGraph
 from relayselect.solvers.runtime.compiler import entry, kernel
 
-_STEPS_TO_STRENGTHEN = 2000
-"""In all, with a hop limit. They take a fraction of a second, and settle meshes of some dozens of nodes."""
+_WORK_TO_STRENGTHEN = 1_000_000
+_WORK_PER_STEP = 500
+"""Besides one for each node. So strengthening takes a fraction of a second, which settles some dozens of nodes."""
 
 
 class Way(NamedTuple):
@@ -112,11 +113,11 @@ class BackupSearch:
         return Way(int(mesh.strengths[weakest]), [self._source, *mesh.neighbours[arcs].tolist()], mesh.links[weakest])
 
 
-def take_turns(searches: list[BackupSearch], deadline: Deadline) -> None:
+def take_turns(mesh: MeshGraph, searches: list[BackupSearch], deadline: Deadline) -> None:
     """Advance the searches until each has a backup or can have none, and then for a while to strengthen them."""
     lacking = deque(search for search in searches if not search.is_done)
     weak: deque[BackupSearch] = deque()
-    steps_left = _STEPS_TO_STRENGTHEN
+    steps_left = _WORK_TO_STRENGTHEN // (_WORK_PER_STEP + len(mesh.may_relay))
     while (lacking or (weak and steps_left)) and not deadline.passed():
         steps_left -= not lacking
         search = (lacking or weak).popleft()

@@ -18,7 +18,9 @@ _CUTS_PER_CALL = 64
 """Shared among the groups. More make each programme slower, and fewer make more of them."""
 
 
-def neighbourhood_cuts(mesh: MeshGraph, duty: Duty) -> Iterator[Cut]:
+def first_cuts(mesh: MeshGraph, duty: Duty) -> Iterator[Cut]:
+    """Each critical relay, and each node's neighbours."""
+    yield from (((node,), 1) for node in np.flatnonzero(duty.is_critical).tolist())
     for node in np.flatnonzero(duty.needs):
         neighbours = np.sort(mesh.neighbours[mesh.first_arcs[node] : mesh.first_arcs[node + 1]])
         yield tuple(neighbours[mesh.may_relay[neighbours]].tolist()), int(duty.needs[node])

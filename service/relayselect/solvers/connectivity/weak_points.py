@@ -10,6 +10,9 @@ from relayselect.solvers.connectivity.mesh import FAR, NOBODY, Flags, MeshGraph
 from relayselect.solvers.connectivity.reach import hops_from, new_survey, survey
 from relayselect.solvers.runtime.compiler import entry
 
+_ARCS_REGARDLESS = 2_500_000
+"""Summed over the groups. So few take some 50 ms, which is better than an answer without critical nodes."""
+
 
 class WeakPoints(NamedTuple):
     """How the wanted connections fare through given relays."""
@@ -23,14 +26,14 @@ class WeakPoints(NamedTuple):
 
 
 def find_weak_points(mesh: MeshGraph, relays: Flags, has_gateways: bool, deadline: Deadline) -> WeakPoints:
-    """Survey every group. Past the deadline, failures are left out."""
+    """Survey every group. Past the deadline, the failures of a large mesh are left out."""
     found = new_survey(mesh)
     is_missing = mesh.wanted > 0
     num_working = np.zeros(len(mesh.origins), np.int64)
     broken = np.zeros_like(mesh.wanted)
     is_in_time = True
     for group in range(len(mesh.origins)):
-        is_in_time = not deadline.passed()
+        is_in_time = len(mesh.origins) * len(mesh.neighbours) <= _ARCS_REGARDLESS or not deadline.passed()
         _, num_working[group], _ = survey(mesh, relays, group, is_in_time, found)
         is_missing[group] &= found.hops[:-1] == FAR
         broken[group] = found.broken[:-1]
