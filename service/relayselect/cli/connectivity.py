@@ -36,6 +36,7 @@ def inspect(
     gateway: Gateways = None,
     pair: o.Pairs = None,
     max_hops: HopLimit = None,
+    candidates: Annotated[bool, Option(help="Whether the candidate sites of --nodes count as built.")] = True,
     tx_power_dbm: o.TxPowerDbm = None,
     noise_power_dbm: o.NoisePowerDbm = None,
     snapshots: o.Snapshots = False,
@@ -57,7 +58,12 @@ def inspect(
         time_limit_ms=time_limit_ms,
     )
     _check_outputs(output, plot, [*files, reading.nodes])
-    _answer("inspect", _request(files, reading, flags, gateway, pair, snapshots), url, as_json, output, plot)
+    request = _request(files, reading, flags, gateway, pair, snapshots)
+    if not candidates and isinstance(request.get("nodes"), list):
+        for node in request["nodes"]:
+            if isinstance(node, dict) and node.get("candidate"):
+                node["relay"] = False
+    _answer("inspect", request, url, as_json, output, plot)
 
 
 @with_file_flags

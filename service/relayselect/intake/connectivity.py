@@ -113,7 +113,10 @@ def _read_links(request: ConnectivityFields, table: LinkTable) -> TwoWayLinks:
     name, value = one_unit(request, "thresholds", "thresholds_db")
     directed: DirectedLinks
     if (value is None) == (request.min_pdr is None):
-        raise invalid(f"/{'thresholds_db' if value is None else 'min_pdr'}", _ONE_RULE)
+        raise invalid(
+            "/thresholds_db" if value is None else "/min_pdr",
+            "Say what makes a link usable with exactly one of thresholds_db, thresholds and min_pdr.",
+        )
     if request.min_pdr is not None:
         if table.delivery is None:
             raise invalid("/min_pdr", "No link has a pdr. Add them, or judge the gains by thresholds_db instead.")
@@ -141,9 +144,6 @@ def _read_links(request: ConnectivityFields, table: LinkTable) -> TwoWayLinks:
         readings=np.column_stack([reverse[kept], readings[kept]]),
         num_unusable=int(np.searchsorted(reverse[kept], threshold * FLOOR_SLACK)),
     )
-
-
-_ONE_RULE = "Say what makes a link usable with exactly one of thresholds_db, thresholds and min_pdr."
 
 
 def _worst_unexcused(readings: Floats, max_outage: float) -> Floats:

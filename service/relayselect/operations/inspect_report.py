@@ -24,6 +24,7 @@ _DIGITS = 9
 def connectivity_fields(mesh: WantedMesh, relays: Flags, deadline: Deadline) -> dict[str, Any]:
     """Most fields of a `Connectivity` through these relays, which keep every connection that can work."""
     points = find_weak_points(mesh.graph, relays, len(mesh.gateways) > 0, deadline)
+    in_use = np.union1d(np.flatnonzero(relays), mesh.gateways)
     times_counted = 2 if mesh.graph.is_mutual else 1
     return {
         "unit": mesh.links.unit,
@@ -34,7 +35,7 @@ def connectivity_fields(mesh: WantedMesh, relays: Flags, deadline: Deadline) -> 
         "critical": None if points.critical is None else _critical(mesh, points.critical),
         "unreachable": list(_unreachable(mesh, points)),
         "gateways": names_of(mesh, mesh.gateways),
-        "candidates": names_of(mesh, np.flatnonzero(relays & mesh.table.is_candidate)),
+        "candidates": names_of(mesh, in_use[mesh.table.is_candidate[in_use]]),
     }
 
 

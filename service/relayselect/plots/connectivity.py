@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from relayselect.errors import invalid
 from relayselect.intake.fields import validated
@@ -47,6 +48,7 @@ _MARKERS = {  # shape, fill, edge and share of a node's diameter
     "cut off": ("X", ALARM, "white", 0.85),
     "single point of failure": ("D", "none", ALARM, 1.05),
 }
+_DIAMETER_IN_LEGEND = 9
 _MOST_CRITICAL_NAMED = 20
 """On a map that has too many nodes to name them all."""
 
@@ -80,21 +82,27 @@ def draw_connectivity(
         if names := critical if role == "single point of failure" else names:
             handles.append(_draw_markers(chart, names, role))
 
-    labels, obstacles = short_labels(table.names), chart.places
-    for name in (
-        table.names
-        if table.num_nodes <= MOST_NAMES
-        else dict.fromkeys(answer.gateways + critical[:_MOST_CRITICAL_NAMED])
-    ):
-        node = table.index[name]
-        if not np.isnan(chart.places[node]):
-            obstacles = np.append(obstacles, name_beside(chart, node, labels[node], INK, obstacles))
+    bold = [(table.index[link.tx], table.index[link.rx]) for link, role in links if role != "usable link"]
+    _draw_names(chart, bold, important=answer.gateways + critical[:_MOST_CRITICAL_NAMED])
     title = f"Backbone of {counted(len(answer.relays), 'relay')}" if isinstance(answer, Backbone) else "Weak points"
     return finish_map(chart, title, handles)
 
 
+def _draw_names(chart: NodeMap, bold: list[tuple[int, int]], important: list[str]) -> None:
+    """Keep them clear of the nodes, of the bold lines and of each other."""
+    table, labels = chart.table, short_labels(chart.table.names)
+    tails, heads = chart.places[np.array(bold, np.int64).reshape(-1, 2).T]
+    obstacles = np.append(chart.places, np.linspace(tails, heads, 20))
+    for name in table.names if table.num_nodes <= MOST_NAMES else dict.fromkeys(important):
+        node = table.index[name]
+        if not np.isnan(chart.places[node]):
+            obstacles = np.append(obstacles, name_beside(chart, node, labels[node], INK, obstacles))
+
+
 def _draw_markers(chart: NodeMap, names: list[str], role: str) -> Artist:
+    """Give the marker for the legend."""
     shape, fill, edge, size = _MARKERS[role]
     places = chart.places[[chart.table.index[name] for name in names]]
-    style: dict[str, Any] = {"marker": shape, "facecolors": fill, "edgecolors": edge, "linewidths": chart.diameter / 14}
-    return chart.ax.scatter(places.real, places.imag, s=(size * chart.diameter) ** 2, label=role, zorder=4, **style)
+    style: dict[str, Any] = {"marker": shape, "linestyle": "", "mfc": fill, "mec": edge, "label": role}
+    chart.ax.plot(places.real, places.imag, ms=size * chart.diameter, mew=chart.diameter / 14, zorder=4, **style)
+    return Line2D([], [], markersize=size * _DIAMETER_IN_LEGEND, **style)

@@ -128,7 +128,7 @@ class Connectivity(Response, Result):
     gateways: list[str]
     """The request's gateways, if it has any."""
     candidates: list[str]
-    """The sites without a radio that this answer counts on as relays."""
+    """The sites without a radio that this answer counts on, as relays or gateways."""
     solve_time_ms: float
     """Milliseconds from the validated link table to the answer."""
 
