@@ -14,7 +14,7 @@ from relayselect.schemas.problem import Fault
 from relayselect.schemas.requests import Request
 from relayselect.text import quoted, shortened, suggestion
 
-Model = TypeVar("Model", bound=Request)
+RequestModel = TypeVar("RequestModel", bound=Request)
 
 REPEATED_KEY = "This key is repeated. Give it once."
 
@@ -37,7 +37,7 @@ def kind_of(value: object) -> str:
     return "a number" if type(value) in (int, float) else _KINDS.get(type(value), type(value).__name__)
 
 
-def validated(model: type[Model], document: Any, pointer: str = "") -> Model:
+def validated(model: type[RequestModel], document: Any, pointer: str = "") -> RequestModel:
     """The object as a model. A field that is null counts as left out."""
     if not isinstance(document, dict):
         raise invalid(pointer, f"Expected a JSON object, not {kind_of(document)}.")

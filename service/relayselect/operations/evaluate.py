@@ -19,7 +19,6 @@ from relayselect.schemas.responses import Evaluation, RouteEvaluation
 from relayselect.schemas.schedule import ScheduleEvaluation
 from relayselect.schemas.slotframe import SlotframeEvaluation
 from relayselect.settings import Budget
-from relayselect.solvers.routing.measure import route_margins
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
 
 _TINY_WORK = 20_000
@@ -47,7 +46,7 @@ def margins_by_snapshot(document: dict[str, Any]) -> Floats:
     if document.get("slots") is not None:
         return schedule.margins_by_snapshot(document)
     problem, routes, power_scale = _read_routes_in_use(document)
-    return route_margins(problem.table, routes, problem.pairs.thresholds, problem.interference, power_scale)
+    return problem.margins(routes, power_scale)
 
 
 def _of_relays(request: EvaluateRequest, budget: Budget) -> Job[Evaluation]:

@@ -22,7 +22,7 @@ class PairReport(Response):
     """How one pair fares."""
 
     sinr_db: float | None
-    """SINR of its worst hop in dB; null for zero."""
+    """SINR of its worst hop in dB; null for zero. With `two_way`, a reverse link that misses the threshold counts."""
     margin_db: float | None
     """That SINR over its threshold in dB; null for zero."""
     hop_sinr_db: list[float | None]

@@ -87,7 +87,7 @@ def _warm_up_schedule_proofs() -> None:
 
 def _warm_up_snapshots() -> None:
     """The depth-first search over a link table, with or without snapshots."""
-    from relayselect.solvers.routing.snapshots import warm_up
+    from relayselect.solvers.routing.depth_first.workspace import warm_up
 
     warm_up()
 
