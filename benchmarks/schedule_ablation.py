@@ -1,5 +1,9 @@
-"""What each optional part of the search for schedules buys: the same meshes, with one part switched off at a time."""
+"""What each optional part of the search for schedules buys: the same meshes, with one part switched off at a time.
 
+Solves end by counted work, so every column but the time is the same on any machine.
+"""
+
+import time
 from typing import Any
 from unittest.mock import patch
 
@@ -11,19 +15,23 @@ from relayselect.operations.in_process import run_here
 from relayselect.operations.schedule import prepare_schedule
 from relayselect.schemas.schedule import Schedule
 from relayselect.settings import Budget
+from relayselect.solvers.loading import load
 from relayselect.solvers.scheduling import planner, shortening
 from relayselect.solvers.scheduling.bounds import fractional
+from relayselect.solvers.scheduling.effort import WORK_PER_CALL, charge
 from relayselect.solvers.scheduling.exact import conflicts
 from relayselect.solvers.scheduling.exact.encoding import Formula
 
-_LIMIT_MS = 500
+_WORK_PER_SOLVE = 400_000_000  # about half a second
+_NO_LIMIT_MS = 30_000
 
 MESHES = (
     # nodes, pairs, whether they go to a gateway, channels, meshes
     (50, 4, False, 1, 4),
     (50, 8, False, 1, 4),
     (100, 6, False, 1, 3),
-    (50, 12, False, 4, 3),
+    (50, 12, False, 1, 2),
+    (50, 12, False, 4, 2),
     (200, 32, False, 1, 1),
     (50, 8, True, 1, 4),
     (50, 49, True, 1, 3),
@@ -46,28 +54,39 @@ PARTS: dict[str, tuple[object, str, object]] = {
     "Exact search at the bound": (shortening._Gap, "climb", _nothing),
     "Clauses on distances": (Formula, "_add_distances", _nothing),
     "Clauses on packets that are alike": (Formula, "_add_precedence", _nothing),
-    "Clauses on single interferers": (conflicts, "MAX_INTERFERERS", 1),
+    "Clauses on all but the strongest interferer": (conflicts, "MAX_INTERFERERS", 1),
 }
 """For each part: what has it, its name there, and what takes its place."""
 
 
 def without_each_part() -> None:
-    """Slots and bounds are totals. The time is that for the meshes that the whole search proves, limits included."""
+    """Slots and bounds are totals. The time is CPU time, for the meshes that the whole search proves."""
     requests = [
-        mesh_request(num_nodes, num_pairs, to_gateway, seed) | {"channels": channels, "time_limit_ms": _LIMIT_MS}
+        mesh_request(num_nodes, num_pairs, to_gateway, seed) | {"channels": channels, "time_limit_ms": _NO_LIMIT_MS}
         for num_nodes, num_pairs, to_gateway, channels, num_meshes in MESHES
         for seed in range(num_meshes)
     ]
     heading("Switched off", f"Proved of {len(requests)}", "Slots", "Bound", "ms", "Mean margin, dB")
-    whole = _answers(requests)
-    _report("Nothing", whole, whole)
-    for name, replacement in PARTS.items():
-        with patch.object(*replacement):
-            _report(name, _answers(requests), whole)
+    load(["schedule", "schedule_proofs"])
+    with patch.object(shortening._Gap, "is_open", _is_open_while_work_lasts):
+        whole = [_solve(request) for request in requests]
+        _report("Nothing", whole, whole)
+        for name, replacement in PARTS.items():
+            with patch.object(*replacement):
+                _report(name, [_solve(request) for request in requests], whole)
 
 
-def _answers(requests: list[dict[str, Any]]) -> list[Schedule]:
-    return [run_here(prepare_schedule(request, Budget(memory_mib=512))) for request in requests]
+def _is_open_while_work_lasts(gap: shortening._Gap) -> bool:
+    """Asking costs a little, so that the work also runs out when no method has anything left to do."""
+    work_done = charge(gap._meter, WORK_PER_CALL)
+    return gap.bound < gap.num_slots and work_done < _WORK_PER_SOLVE
+
+
+def _solve(request: dict[str, Any]) -> Schedule:
+    job = prepare_schedule(request, Budget(memory_mib=512))
+    began = time.process_time()
+    answer = run_here(job)
+    return answer.model_copy(update={"solve_time_ms": (time.process_time() - began) * 1e3})
 
 
 def _report(name: str, answers: list[Schedule], whole: list[Schedule]) -> None:
