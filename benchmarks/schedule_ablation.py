@@ -27,14 +27,14 @@ _NO_LIMIT_MS = 30_000
 
 MESHES = (
     # nodes, pairs, whether they go to a gateway, channels, meshes
-    (50, 4, False, 1, 4),
+    (50, 4, False, 1, 2),
     (50, 8, False, 1, 4),
     (100, 6, False, 1, 3),
     (50, 12, False, 1, 2),
     (50, 12, False, 4, 2),
     (200, 32, False, 1, 1),
     (50, 8, True, 1, 4),
-    (50, 49, True, 1, 3),
+    (50, 49, True, 1, 2),
     (200, 199, True, 1, 2),
 )
 
@@ -52,7 +52,6 @@ PARTS: dict[str, tuple[object, str, object]] = {
     "Its larger region": (fractional, "_REGION_SIZES", fractional._REGION_SIZES[:1]),
     "Exact search below the plan": (shortening._Gap, "try_to_close", _nothing),
     "Exact search at the bound": (shortening._Gap, "climb", _nothing),
-    "Clauses on distances": (Formula, "_add_distances", _nothing),
     "Clauses on packets that are alike": (Formula, "_add_precedence", _nothing),
     "Clauses on all but the strongest interferer": (conflicts, "MAX_INTERFERERS", 1),
 }
@@ -66,6 +65,9 @@ def without_each_part() -> None:
         for num_nodes, num_pairs, to_gateway, channels, num_meshes in MESHES
         for seed in range(num_meshes)
     ]
+    for seed in range(3):  # two pairs that send four packets each
+        request = mesh_request(30, 2, to_gateway=False, seed=seed)
+        requests.append(request | {"pairs": request["pairs"] * 4, "time_limit_ms": _NO_LIMIT_MS})
     heading("Switched off", f"Proved of {len(requests)}", "Slots", "Bound", "ms", "Mean margin, dB")
     load(["schedule", "schedule_proofs"])
     with patch.object(shortening._Gap, "is_open", _is_open_while_work_lasts):

@@ -3,7 +3,6 @@
 | Variable | Meaning |
 |---|---|
 | `at[packet, slot, node]` | The packet is at the node as the slot begins |
-| `is_within[packet, slot, hops]` | It is then at most so many hops from its destination |
 | `sends[packet, slot, node]` | The node sends the packet in the slot |
 | `receives[packet, slot, node]` | The node receives it |
 | `disturbs[packet, slot, node]` | The node sends something on the channel that the packet has in the slot |
@@ -20,7 +19,7 @@ import numpy as np
 from relayselect.model.arrays import Ints
 from relayselect.solvers.scheduling.exact.conflicts import Conflict, Neighbours
 from relayselect.solvers.scheduling.exact.sat import FALSE, TRUE, SatSolver
-from relayselect.solvers.scheduling.model import TRANSMISSION, UNREACHABLE, Records, ScheduleProblem
+from relayselect.solvers.scheduling.model import TRANSMISSION, Records, ScheduleProblem
 
 
 class Formula:
@@ -43,7 +42,6 @@ class Formula:
     def add_travel(self, packet: int) -> None:
         """The packet's rules in a mesh without interference."""
         self._add_movement(packet)
-        self._add_distances(packet)
         self._add_precedence(packet)
         self._add_links(packet)
 
@@ -86,9 +84,6 @@ class Formula:
         can_receive[packets, :, problem.packets["source"]] = False
 
         self._at = self._solver.new_variables(can_be)
-        farthest = problem.hops_to_go.max(where=problem.hops_to_go < UNREACHABLE, initial=0)
-        num_distances = min(farthest, num_slots) + 1
-        self._is_within = self._solver.new_variables(np.ones((len(packets), num_slots + 1, num_distances), bool))
         self._sends = self._solver.new_variables(can_send)
         self._receives = self._solver.new_variables(can_receive)
         is_ever_sent = np.asarray(can_send.any(axis=0))
@@ -128,21 +123,6 @@ class Formula:
         self._any_of(-receives, after)
         self._any_of(-before, after, sends)
         self._any_of(-after, before, receives)
-
-    def _add_distances(self, packet: int) -> None:
-        """Define `is_within`. It adds no rule, but a clause learned about it covers a whole side of a cut."""
-        at = self._at[packet, :, :-1]
-        is_within = self._is_within[packet]
-        is_closer = np.column_stack([np.full(len(at), FALSE), is_within[:, :-1]])
-        self._any_of(-is_closer, is_within)
-        self._any_of(-is_closer[1:], is_within[:-1])  # a packet gains at most one hop a slot
-        hops_to_go = self._problem.hops_to_go[packet]
-        nodes = np.flatnonzero(hops_to_go < is_within.shape[1])
-        self._any_of(-at[:, nodes], is_within[:, hops_to_go[nodes]])
-        self._any_of(-at[:, nodes], -is_closer[:, hops_to_go[nodes]])
-        for hops in range(is_within.shape[1]):
-            ring = at[:, hops_to_go == hops]
-            self._solver.at_least_one(np.column_stack([-is_within[:, hops], is_closer[:, hops], ring]))
 
     def _add_precedence(self, packet: int) -> None:
         """Break the symmetry of packets with one destination and threshold: a node sends the last of them first."""

@@ -25,7 +25,7 @@ _BYTES_PER_CELL = 1000  # a (packet, slot, node): its entries in the tables and 
 _BYTES_TO_BUILD_A_LITERAL = 128  # the arrays for one packet's clauses, which are freed before the next packet's
 _BYTES_PER_ESTIMATED_LITERAL = 8  # less than a stored literal takes, because the estimate is many times too high
 
-_WORK_PER_PACKET = 500_000  # the thirty or so arrays of clauses, beside what the solver charges for their literals
+_WORK_PER_PACKET = 500_000  # its dozen arrays of clauses, beside what the solver charges for their literals
 _WORK_PER_SOLUTION = 200_000
 _WORK_PER_CONFLICT = 100_000
 _WORK_PER_LINK_SORTED = 40

@@ -155,7 +155,8 @@ def _weigh_late_packets(problem: ScheduleProblem, timetable: Timetable, meter: M
         if not has_arrived(problem, timetable, packet):
             progress["missing_hop_cost"] += _GROWTH_PER_STEP
             num_late += 1
-            if _random(search) < 1 / num_late:
+            draw = _random(search)
+            if draw < 1 / num_late:
                 chosen = packet
         if decays:
             progress["missing_hop_cost"] = (9 * progress["missing_hop_cost"] + _MISSING_HOP_COST) // 10
