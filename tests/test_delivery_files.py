@@ -47,6 +47,8 @@ def test_frames_graphs_and_matrices():
     assert read(nx.DiGraph([(tx, rx, {"pdr": pdr}) for tx, rx, pdr in rows])).pdr == PDR
     assert read("a,b,0.9\nb,c,0.25\n", pdr_unit="share").pdr == PDR
     assert read(",a,b,c\na,,90,\nb,,,25\nc,,,\n", pdr_unit="percent").pdr == PDR
+    half = read(",a,b,c\na,0,0.9,0.1\nb,0,0,0.25\nc,0,0,0\n", pdr_unit="share")
+    assert half.symmetric and ("b", "a") not in half.pdr
     assert read(npz(pdr=np.array([[0, 0.9], [0.25, 0]]))).pdr == {("0", "1"): 0.9, ("1", "0"): 0.25}
 
 

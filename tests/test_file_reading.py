@@ -88,7 +88,22 @@ def test_logs_of_single_radios_are_read_together(tmp_path):
     with pytest.raises(InvalidInputError, match=r'Line 3 of "lake\.csv"'):
         read_links(files, receiver="{file}")
     with pytest.raises(InvalidInputError, match="name that receiver with `receiver`"):
-        read_links(files)
+        read_links(files[0])
+
+
+def test_a_meshtastic_receiver_may_be_named_as_its_app_shows_it():
+    assert read("seq,from,rx snr\n1,33,6\n", receiver="!0000000a").levels_db == {("33", "10"): 6}
+
+
+def test_when_a_node_was_last_heard_is_no_node():
+    with pytest.raises(InvalidInputError, match="--receiver"):
+        read("node_id,snr,last_heard\na,6,1700000000\nb,7,1700000060\n")
+
+
+def test_readings_at_several_powers_and_a_second_ratio_are_named():
+    assert "--where tx_power=0" in doubts_on("src,dst,tx_power,rssi\na,b,0,-80\na,b,-20,-100\n")
+    assert not doubts_on("src,dst,tx_power,rssi\na,b,0,-80\nb,a,-20,-100\n")
+    assert "--pdr-column link_quality" in notes_on("src,dst,rssi,link_quality\na,b,-80,0.2\n")
 
 
 def test_files_of_different_quantities_are_not_mixed(tmp_path):

@@ -54,9 +54,6 @@ class TableQuery:
         return replace(self, table=self.table.during(part))
 
 
-Question = TableQuery  # until the commands have followed
-
-
 def read_table(source: list[Path] | Path | bytes, options: TableOptions) -> MeasuredLinks:
     """The links in one file or several. The notes go to standard error, also when they are refused."""
     with reported_notes() as notes, suggesting_a_command():

@@ -59,15 +59,15 @@ def delivery_column(table: Table, options: TableOptions) -> int | None:
     for role in (Role.DELIVERED, Role.LOST, Role.NUM_RECEIVED, Role.NUM_LOST):
         for column in columns_with_role(table, role):
             is_ratio = role in (Role.DELIVERED, Role.LOST) or options.pdr_unit is not None
-            if is_ratio or _totals(table, column) is not None or _holds_shares(table, column):
+            if is_ratio or _totals(table, column) is not None or holds_shares(table, column):
                 return column
     keys = ["".join(words_in(heading)) for heading in table.headings]
     for ratio, reverse in OLSR_RATIOS.items():
-        if ratio in keys and reverse in keys and _holds_shares(table, keys.index(reverse), may_be_all_1=True):
+        if ratio in keys and reverse in keys and holds_shares(table, keys.index(reverse), may_be_all_1=True):
             return keys.index(ratio)
     if options.unit is None and options.value_column is None:  # else "loss" may well be a path loss
         losses = (column for column, heading in enumerate(table.headings) if words_in(heading) == ["loss"])
-        return next((column for column in losses if _holds_shares(table, column)), None)
+        return next((column for column in losses if holds_shares(table, column)), None)
     return None
 
 
@@ -144,7 +144,7 @@ def _totals(table: Table, column: int) -> Floats | None:
     return totals
 
 
-def _holds_shares(table: Table, column: int, may_be_all_1: bool = False) -> bool:
+def holds_shares(table: Table, column: int, may_be_all_1: bool = False) -> bool:
     """Whether a column with a vague heading holds ratios. Nothing but 1 is a log of the packets that arrived."""
     numbers = _numbers(table.columns[column])
     numbers = numbers[~np.isnan(numbers)]

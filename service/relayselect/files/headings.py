@@ -103,7 +103,19 @@ _LOOSE_KEYS = {
     Role.NODE: {"local", "self", "my", "own"},
     Role.VALUE: set(_LOOSE_UNITS),
     Role.CHANNEL: {"frequency", "freq", "frequencymhz", "freqmhz", "frequencyhz", "subcarrier"},
-    Role.TIME: {"t", "seconds", "epoch", "rxtime", "receivedat", "createdat", "seen", "heardat", "timens"},
+    Role.TIME: {
+        "t",
+        "seconds",
+        "epoch",
+        "rxtime",
+        "receivedat",
+        "createdat",
+        "seen",
+        "heardat",
+        "lastheard",
+        "lastseen",
+        "timens",
+    },
     Role.SNAPSHOT: {"sweep", "round"},
     Role.DELIVERED: {"pdrpercent", "pdrpct", "prrpercent", "prrpct", "delivery", "deliverypercent", "deliverypct"}
     | {"successrate", "successratio", "receptionrate", "receptionratio", "psr", "packetdeliveryrate", "reliability"}
@@ -179,6 +191,7 @@ def header_score(cells: Sequence[str], options: TableOptions) -> int:
     chosen = {name.casefold() for name in named if name is not None and not name.isdecimal()}
     roles = {role_of(cell) for cell in cells if cell.casefold() not in chosen}
     ends = len(roles & {Role.TX, Role.RX, Role.NEIGHBOUR})
+    ends += bool(options.receiver)
     if ends == 1 and Role.NODE in roles:
         ends = 2
     return (

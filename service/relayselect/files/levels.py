@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relayselect.files.cells import is_blank, number_in
+from relayselect.files.columns import describe_headings, title_of
 from relayselect.files.headings import unit_named_by, words_in
 from relayselect.files.notes import Assumption, Doubt, Message, advice
 from relayselect.files.options import TableOptions, Unit
@@ -68,7 +69,10 @@ def read_levels(table: Table, column: int, rows: Mask, options: TableOptions, no
     values = _Values(table, np.flatnonzero(rows), cells, cells.numbers(), notes)
     has_blanks = _skip_blanks_and_markers(values, options)
     if np.isnan(values.numbers).all():
-        raise refusal(advice("The table has no usable readings. Check {value_column} and {missing}."))
+        cure = advice(" Check {value_column} and {missing}.")
+        raise refusal(
+            f"The table has no usable readings in {title_of(table, column)}. ", describe_headings(table), cure
+        )
     heading = table.headings[column]
     is_stated = table.producer is not None and table.producer.value == heading
     unit = (

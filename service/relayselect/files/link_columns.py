@@ -25,7 +25,7 @@ _QUALITIES = (Role.NOT_A_POWER, Role.DELIVERED, Role.LOST, Role.NUM_RECEIVED, Ro
 _VAGUE_QUALITIES = ("quality", "received")
 """Headings that usually mean a link quality or a count, but are also put over true levels."""
 _OWN_POWER = re.compile(r"noise|(tx|transmit) ?power")
-_NEVER_A_PART = ("time", "timestamp", "datetime", "date", "channel")
+_NEVER_A_PART = (Role.TIME, Role.DATE, Role.CHANNEL)
 _TWIN_ENDS = re.compile(r"(.*?) ?(?:a\|\1 ?b|1\|\1 ?2|i\|\1 ?j|u\|\1 ?v)")
 """Two headings like node_a and node_b, joined by a bar."""
 _AMOUNT = re.compile(r"-?\d+([.,]\d+ ?m?W|([.,]\d+)? ?(dB[a-z]?|[kMG]Hz|[kMG][bB]it/s|[kMG]bps))")
@@ -155,6 +155,9 @@ def _choose(table: Table, part: str, candidates: list[int], notes: list[str]) ->
         return candidates[0]
     ranked = sorted(candidates, key=lambda index: unit_named_by(table.headings[index]) is None)
     listed = " and ".join(title_of(table, index) for index in ranked)
+    if part != "value" and ["name" in words_in(table.headings[index]) for index in ranked] == [False, True]:
+        notes.append(Assumption(f"The columns {listed} both name an end. Took the first; ", _option(part), " chooses."))
+        return ranked[0]
     if part != "value" or len({meaning_of(table.headings[index]) for index in ranked}) < len(ranked):
         raise refusal(f"The columns {listed} could each be the {part} column. Choose with ", _option(part), ".")
     notes.append(Assumption(f"The columns {listed} all hold readings; ", advice("{value_column} chooses.")))
@@ -166,7 +169,7 @@ def _among_the_rest(table: Table, missing: list[str], found: _Found, notes: list
     spare = [
         index
         for index, heading in enumerate(table.headings)
-        if index not in found.values() and heading.lower() not in _NEVER_A_PART
+        if index not in found.values() and (role_of(heading) not in _NEVER_A_PART or len(heading) == 1)
     ]
     are_readings = [role_of(table.headings[index]) is Role.VALUE for index in spare]
     if len(table.headings) == 3 and len(spare) == len(missing) and not any(are_readings):
@@ -210,7 +213,8 @@ def _no_such_columns(table: Table, missing: list[str], found: _Found) -> Unreada
     if has_one_end and "rx" in missing and "value" not in missing and RECEIVER not in table.headings:
         one_radio = advice("If this is the log of one radio, name that receiver with {receiver}. Or else give ")
         return refusal(start, one_radio, options, ".", cure=[Option("receiver", "NAME")])
-    return refusal(start, "If it is a table of links, give ", options, ".")
+    for_ratios = advice(" Delivery ratios go by {pdr_column}.") if "value" in missing else ""
+    return refusal(start, "If it is a table of links, give ", options, ".", for_ratios)
 
 
 def _guess(table: Table, missing: list[str], found: _Found) -> _Found:
@@ -222,15 +226,18 @@ def _guess(table: Table, missing: list[str], found: _Found) -> _Found:
     ]
     sample = np.arange(min(len(table.lines), _ROWS_TO_GUESS_FROM))
     guess: _Found = {}
-    if missing[:2] == ["tx", "rx"]:
-        cells = {index: list(map(table.columns[index].text, sample)) for index in free}
+    if ends := [part for part in missing if part in ("tx", "rx")]:
+        known = [found[part] for part in ("tx", "rx") if part in found]
+        nodes = known or [index for index in free if role_of(table.headings[index]) is Role.NODE] or free
+        cells = {index: list(map(table.columns[index].text, sample)) for index in known + free}
         shared = {
             (first, second): len(set(cells[first]).intersection(cells[second]) - {""})
-            for first, second in combinations(free, 2)
-            if np.mean([one != other for one, other in zip(cells[first], cells[second], strict=True)]) > 1 / 2
+            for first, second in combinations(known + free, 2)
+            if (first in nodes or second in nodes)
+            and 2 * sum(map(str.__ne__, cells[first], cells[second])) > len(sample)
         }
         if any(shared.values()):
-            guess["tx"], guess["rx"] = max(shared, key=shared.__getitem__)
+            guess = dict(zip(ends, max(shared, key=shared.__getitem__)[len(known) :], strict=True))
     left = [index for index in free if index not in guess.values()]
     numeric = [index for index in left if np.isfinite(table.columns[index][sample].numbers()).mean() > 1 / 2]
     negative = [index for index in numeric if (table.columns[index][sample].numbers() < 0).any()]

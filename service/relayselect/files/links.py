@@ -9,20 +9,22 @@ from typing import Any
 
 import numpy as np
 
+from relayselect.errors import InvalidInputError
 from relayselect.files.cells import name_in, text_of
 from relayselect.files.clean_table import as_clean_table
 from relayselect.files.columns import title_of
 from relayselect.files.formats import table_in_file
 from relayselect.files.formats.in_memory import table_in_memory
+from relayselect.files.grouping import combined, stable_order
 from relayselect.files.link_columns import find_columns
 from relayselect.files.measured_links import Links, MeasuredLinks, NoiseFloors
 from relayselect.files.node_settings import read_node_settings
 from relayselect.files.notes import Assumption, Headline, Message, advice
 from relayselect.files.options import Combine, PdrUnit, TableOptions, Unit
 from relayselect.files.preview import preview_of
-from relayselect.files.readings import Readings, combined, interpret
+from relayselect.files.readings import Readings, interpret
 from relayselect.files.refusals import UnreadableError, refusal
-from relayselect.files.second_readings import over_noise, with_reverse_links
+from relayselect.files.second_readings import note_mixed_settings, note_unused_delivery, over_noise, with_reverse_links
 from relayselect.files.snapshots import LazySnapshots, is_trace
 from relayselect.files.source import read_bytes
 from relayselect.files.stacking import stacked, with_receiver
@@ -98,6 +100,8 @@ def read_with_readings(source: object, options: TableOptions, notes: list[str]) 
         columns = find_columns(table, options, notes)
         both_ways, has_unused_reverse = with_reverse_links(table, columns, notes)
         readings = interpret(over_noise(both_ways, columns, options, notes), columns, options, notes)
+        note_unused_delivery(table, columns, options, notes)
+        note_mixed_settings(readings.table, readings.rows, readings.link_keys(), notes)
         links = _links_of(readings, has_unused_reverse, options, notes)
     except UnreadableError as error:
         error.preview = preview_of(table, columns._asdict() if columns else {}, options.unit)
@@ -107,8 +111,9 @@ def read_with_readings(source: object, options: TableOptions, notes: list[str]) 
 
 def _table_in(source: object, options: TableOptions, notes: list[str]) -> Table:
     """The table of one source, or of a list of files."""
-    are_files = isinstance(source, list | tuple) and source and all(isinstance(item, str | PathLike) for item in source)
-    sources: list[Any] = list(source) if are_files else [source]  # type: ignore[call-overload]
+    sources = [source]
+    if isinstance(source, list | tuple) and source and all(isinstance(item, str | PathLike) for item in source):
+        sources = list(source)
     names = [Path(item).name if isinstance(item, str | PathLike) else "" for item in sources]
     receivers = list(options.receiver) * (len(sources) if len(options.receiver) == 1 else 1)
     if len(receivers) not in (0, len(sources)):
@@ -117,8 +122,12 @@ def _table_in(source: object, options: TableOptions, notes: list[str]) -> Table:
     for item, name, receiver in zip_longest(sources, names, receivers):
         try:
             table = as_clean_table(_table_in_one(item, options, notes))
-        except UnreadableError as error:
-            raise refusal(f"{quoted(name)}: ", error.message) if len(sources) > 1 else error from None
+        except InvalidInputError as error:
+            if len(sources) == 1:
+                raise
+            raise refusal(
+                f"{quoted(name)}: ", error.message if isinstance(error, UnreadableError) else str(error)
+            ) from None
         if receiver is not None:
             table = with_receiver(table, receiver.replace("{file}", name.removesuffix(".gz").rsplit(".", 1)[0]))
         tables.append(table)
@@ -127,7 +136,7 @@ def _table_in(source: object, options: TableOptions, notes: list[str]) -> Table:
 
 def _table_in_one(source: object, options: TableOptions, notes: list[str]) -> Table:
     if isinstance(source, str | PathLike):
-        return table_in_file(read_bytes(Path(source)), options, notes)
+        return table_in_file(read_bytes(Path(source), options.max_bytes), options, notes)
     if isinstance(source, bytes):
         return table_in_file(source, options, notes)
     return table_in_memory(source, options, notes)
@@ -151,12 +160,7 @@ def _links_of(readings: Readings, has_unused_reverse: bool, options: TableOption
         )
     symmetric = options.symmetric
     if symmetric is None:
-        symmetric = _is_symmetric(
-            readings,
-            levels_db | {link: 0 for link in pdr if pdr[link] or not readings.table.matrix_rows},
-            has_unused_reverse,
-            notes,
-        )
+        symmetric = _is_symmetric(readings, levels_db | pdr, has_unused_reverse, notes)
     has_snapshots = is_trace(readings, options)
     is_state = not has_snapshots and (readings.columns.time is not None or readings.columns.channel is not None)
     links = MeasuredLinks(
@@ -190,9 +194,14 @@ def _per_link(readings: Readings, values_db: Floats, how: Combine) -> Links:
 def _pdr_per_link(readings: Readings) -> Links:
     if readings.ratios is None:
         return {}
-    _, first, link_of = np.unique(readings.link_keys(), return_index=True, return_inverse=True)
+    keys = readings.link_keys()
+    order = stable_order(keys)
+    is_first = np.diff(keys[order], prepend=-1) != 0
+    first, link_of = order[is_first], np.empty_like(order)
+    link_of[order] = np.cumsum(is_first) - 1
     means = readings.ratios.means(link_of, len(first))
-    known = [link for link in np.argsort(first) if not np.isnan(means[link])]
+    is_link = means > 0 if readings.table.matrix_rows else ~np.isnan(means)  # a matrix is filled up with 0
+    known = np.argsort(first)[is_link[np.argsort(first)]]
     return _by_names(readings, first[known], means[known])
 
 
@@ -227,11 +236,15 @@ def _is_symmetric(readings: Readings, links: Links, has_unused_reverse: bool, no
     is_settled = readings.table.producer is not None or has_unused_reverse
     if is_settled or len(links) < 2 or any((rx, tx) in links for tx, rx in links):
         return False
-    is_heard = readings.ratios.pdr > 0 if readings.ratios else readings.levels_db > -np.inf
-    is_above_diagonal = (readings.tx < readings.rx)[is_heard]  # a matrix lists its nodes in order
-    is_square = np.array_equal(np.unique(readings.tx), np.unique(readings.rx))
-    if readings.table.matrix_rows and is_square and (is_above_diagonal.all() or not is_above_diagonal.any()):
+    if readings.table.matrix_rows and _is_triangular(readings):
         notes.append(Assumption("The matrix is triangular, so took it as half of a symmetric one; ", overrides))
         return True
     notes.append(Assumption(advice("No link is given both ways. If each holds both ways, give {symmetric}.")))
     return False
+
+
+def _is_triangular(readings: Readings) -> bool:
+    is_heard = readings.ratios.pdr > 0 if readings.ratios else readings.levels_db > -np.inf
+    is_above_diagonal = (readings.tx < readings.rx)[is_heard]  # a matrix lists its nodes in order
+    is_square = np.array_equal(np.unique(readings.tx), np.unique(readings.rx))
+    return is_square and bool(is_above_diagonal.all() or not is_above_diagonal.any())

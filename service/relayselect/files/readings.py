@@ -14,7 +14,7 @@ from relayselect.files.headings import Role, role_of
 from relayselect.files.levels import read_levels
 from relayselect.files.link_columns import Columns
 from relayselect.files.notes import Assumption, Message, advice
-from relayselect.files.options import Combine, TableOptions, Unit
+from relayselect.files.options import TableOptions, Unit
 from relayselect.files.refusals import refusal
 from relayselect.files.row_filters import columns_in, direct_rows, failed_rows, link_rows, wanted_rows
 from relayselect.files.second_readings import NoiseColumn, noise_column
@@ -111,27 +111,6 @@ def interpret(table: Table, columns: Columns, options: TableOptions, notes: list
 
 def _has_cells(cells: Column) -> bool:
     return not all(is_blank(cells.text(row)) for row in range(len(cells.codes)))
-
-
-def combined(keys: Ints, levels_db: Floats, how: Combine) -> tuple[Ints, Floats]:
-    """Merges the levels that share a key. Gives the first row of each key, in order, and its merged level."""
-    if not len(keys):
-        return keys, levels_db
-    order = np.argsort(keys, kind="stable")
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    sizes = np.diff(starts, append=len(keys))
-    if how is Combine.MEAN:
-        merged = np.add.reduceat(levels_db[order], starts) / sizes
-    elif how is Combine.LAST:
-        merged = levels_db[order[starts + sizes - 1]]
-    elif how is Combine.MEDIAN:
-        ascending = levels_db[np.lexsort((levels_db, keys))]
-        merged = (ascending[starts + (sizes - 1) // 2] + ascending[starts + sizes // 2]) / 2
-    else:
-        merged = (np.minimum if how is Combine.MIN else np.maximum).reduceat(levels_db[order], starts)
-    first_rows = order[starts]
-    as_first_seen = np.argsort(first_rows)
-    return first_rows[as_first_seen], merged[as_first_seen]
 
 
 def _excluded(nodes: list[str], exclude: Sequence[str], notes: list[str]) -> frozenset[str]:

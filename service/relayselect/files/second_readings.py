@@ -1,4 +1,4 @@
-"""Other columns that bear on a link's level: its reverse direction, its noise, and an SNR beside an RSSI."""
+"""Other columns that bear on a link's level: its reverse direction, its noise, an SNR, or the radio's settings."""
 
 import re
 from dataclasses import replace
@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relayselect.files.cells import name_in
 from relayselect.files.columns import optional_column, title_of
-from relayselect.files.delivery import OLSR_RATIOS
-from relayselect.files.headings import Role, meaning_of, unit_named_by, words_in
+from relayselect.files.delivery import OLSR_RATIOS, holds_shares
+from relayselect.files.headings import Role, meaning_of, role_of, unit_named_by, words_in
 from relayselect.files.link_columns import Columns
 from relayselect.files.notes import Assumption, Doubt, advice
 from relayselect.files.options import TableOptions, Unit
 from relayselect.files.stacking import joined_cells, repeated
-from relayselect.files.table import Column, Table
-from relayselect.model.arrays import Floats
+from relayselect.files.table import Column, Mask, Table
+from relayselect.model.arrays import Floats, Ints
 
 _QUANTITIES = frozenset({"rssi", "rss", "snr", "sinr", "signal", "gain", "loss", "pathloss", "rsl", "pdr", "prr"})
 _REVERSE = r"reversed?|rev|back|backwards?|return"
@@ -22,6 +23,7 @@ _SECOND_TO_FIRST = r"ba|b a|b to a|b2a|21|2 to 1|de?st (to )?src"
 _SOME_DIRECTION = re.compile(
     rf"\b({_REVERSE}|{_SECOND_TO_FIRST}|remote|peer|other|their|tx|out|up|down|uplink|downlink|towards|a|b)\b"
 )
+_RADIO_SETTING = re.compile(r"(tx|transmit)(power|pwr)(dbm|level)?|ptx|sf|spreadingfactor|datarate|modulation")
 _NOISE_DBM = (-175, -20)
 """Outside this range a noise is a marker for none, or is not in dBm."""
 
@@ -95,6 +97,29 @@ def over_noise(table: Table, columns: Columns, options: TableOptions, notes: lis
     cells = list(table.columns)
     cells[columns.value] = Column.of_numbers(signals - noises)
     return replace(table, columns=cells, unit=Unit.SNR_DB)
+
+
+def note_unused_delivery(table: Table, columns: Columns, options: TableOptions, notes: list[str]) -> None:
+    """Names a column that may also tell how many packets arrive."""
+    if table.producer is not None or options.pdr_column is not None:
+        return
+    for column, heading in enumerate(table.headings):
+        if column in columns or re.search(rf"\b({_REVERSE}|{_SECOND_TO_FIRST}|nlq)\b", " ".join(words_in(heading))):
+            continue
+        is_quality = columns.pdr is None and role_of(heading) is Role.NOT_A_POWER
+        if role_of(heading) is Role.DELIVERED or (is_quality and holds_shares(table, column)):
+            cure = advice("If it is the share of packets that arrive, give {pdr_column}.", pdr_column=heading)
+            notes.append(Assumption(f"Did not use {title_of(table, column)}. ", cure))
+
+
+def note_mixed_settings(table: Table, rows: Mask, link_keys: Ints, notes: list[str]) -> None:
+    """Warns if one link was measured with several transmit powers or rates, whose readings are not comparable."""
+    for column, heading in enumerate(table.headings if table.producer is None else ()):
+        if _RADIO_SETTING.fullmatch("".join(words_in(heading))):
+            settings, codes = table.columns[column][rows].labels(name_in)
+            if len(np.unique(link_keys * len(settings) + codes)) > len(np.unique(link_keys)):
+                mixed = f"Merged readings of one link that differ in {title_of(table, column)}. "
+                notes.append(Doubt(mixed, advice("Pick one by, say, {where}.", where=f"{heading}={settings[0]}")))
 
 
 def noise_column(table: Table, columns: Columns, unit: Unit | None, levels_db: Floats) -> NoiseColumn | None:

@@ -8,10 +8,11 @@ import numpy as np
 
 from relayselect.files.cells import name_in
 from relayselect.files.columns import optional_column, title_of
+from relayselect.files.grouping import combined
 from relayselect.files.headings import Role
 from relayselect.files.notes import Assumption, advice
 from relayselect.files.options import Combine, TableOptions
-from relayselect.files.readings import Readings, combined
+from relayselect.files.readings import Readings
 from relayselect.files.refusals import refusal
 from relayselect.files.row_filters import channels_in
 from relayselect.files.sweeps import Trace, find_rhythm, number_sweeps

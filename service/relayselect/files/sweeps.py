@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relayselect.files.grouping import stable_order
 from relayselect.files.table import Codes, Mask
 from relayselect.model.arrays import Floats, Ints
 
@@ -42,7 +43,7 @@ def find_rhythm(trace: Trace) -> Rhythm:
     """Finds bursts if the readings of a transmitter come in brief groups, in which several receivers hear it."""
     senders = trace.senders()
     period_s, has_packet_trains = _period(trace, senders)
-    order = np.argsort(senders, kind="stable")
+    order = stable_order(senders)
     times_s = trace.times_s[order]
     receivers = trace.rx[order]
     is_new_sender = np.diff(senders[order], prepend=-1) != 0
@@ -68,7 +69,7 @@ def find_rhythm(trace: Trace) -> Rhythm:
 def _period(trace: Trace, senders: Ints) -> tuple[float, bool]:
     """The period in seconds, and whether a turn is mostly a train of packets, each with a row of its own."""
     links = senders * (int(trace.rx.max()) + 1) + trace.rx
-    order = np.argsort(links, kind="stable")
+    order = stable_order(links)
     intervals_s = np.diff(trace.times_s[order])
     is_repeat = (np.diff(links[order]) == 0) & (intervals_s > 0)
     turns = trace.turns()
@@ -109,6 +110,6 @@ def number_sweeps(trace: Trace, burst_starts: Ints) -> Ints:
 
 def _time_between_turns(trace: Trace, bursts: Ints) -> float:
     senders = trace.senders()[bursts]
-    order = np.argsort(senders, kind="stable")
+    order = stable_order(senders)
     intervals_s = np.diff(trace.times_s[bursts[order]])[np.diff(senders[order]) == 0]
     return float(np.median(intervals_s)) if len(intervals_s) else np.inf
