@@ -145,6 +145,10 @@ def _tells_the_data_source(table: Table, column: int) -> bool:
     return len(words) == 1 or (has_other_sender and all(map(words.isdisjoint, nodes)))
 
 
+def _is_numeric(table: Table, column: int) -> bool:
+    return bool(2 * np.isfinite(table.columns[column].numbers()).sum() > len(table.lines))
+
+
 def _names_in(table: Table, column: int) -> set[str]:
     return set(table.columns[column].labels(name_in)[0])
 
@@ -171,8 +175,14 @@ def _among_the_rest(table: Table, missing: list[str], found: _Found, notes: list
         for index, heading in enumerate(table.headings)
         if index not in found.values() and (role_of(heading) not in _NEVER_A_PART or len(heading) == 1)
     ]
-    are_readings = [role_of(table.headings[index]) is Role.VALUE for index in spare]
-    if len(table.headings) == 3 and len(spare) == len(missing) and not any(are_readings):
+    roles = [role_of(table.headings[index]) for index in spare]
+    # In the log of one radio, a counter stands beside the column of nodes.
+    is_one_radio = (
+        missing == ["tx", "rx"]
+        and set(roles) == {Role.NODE, None}
+        and len({_is_numeric(table, index) for index in spare}) > 1
+    )
+    if len(table.headings) == 3 and len(spare) == len(missing) and Role.VALUE not in roles and not is_one_radio:
         assumed = dict(zip(missing, spare, strict=True))
         listed = ", ".join(f"column {index + 1} is {part}" for part, index in assumed.items())
         notes.append(Assumption(f"Assumed by position: {listed}."))
@@ -239,7 +249,7 @@ def _guess(table: Table, missing: list[str], found: _Found) -> _Found:
         if any(shared.values()):
             guess = dict(zip(ends, max(shared, key=shared.__getitem__)[len(known) :], strict=True))
     left = [index for index in free if index not in guess.values()]
-    numeric = [index for index in left if np.isfinite(table.columns[index][sample].numbers()).mean() > 1 / 2]
+    numeric = [index for index in left if _is_numeric(table, index)]
     negative = [index for index in numeric if (table.columns[index][sample].numbers() < 0).any()]
     if missing[-1] in ("value", "pdr") and (negative or len(numeric) == 1):
         guess[missing[-1]] = (negative or numeric)[0]
