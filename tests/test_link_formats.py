@@ -264,3 +264,8 @@ def test_a_diagonal_that_holds_readings_gets_a_warning_whose_cure_reads_them():
     assert "tx-only,rx-only" in doubts_on(square)
     assert read(square, axes="tx-only,rx-only").levels_db["tx1", "rx1"] == 8
     assert "diagonal" not in doubts_on(npz(rssi=MATRIX))
+
+
+@pytest.mark.parametrize("log", ["node;snr\nlake;6,5\nhut;7\n", "lake 6.5\nhut 7\n"])
+def test_the_log_of_one_radio_needs_only_two_columns(log):
+    assert read(log, receiver="home", unit="snr-db").levels_db == {("lake", "home"): 6.5, ("hut", "home"): 7}

@@ -29,6 +29,8 @@ def entries(levels, name):
 SHAPES = {
     "beside other lists": {"meta": {"v": 1}, "sites": [{"id": "gw", "x": 1}], "survey": {"runs": [{"rows": RECORDS}]}},
     "neighbour lists": {"nodes": [{"id": n, "rssi": -1, "neighbors": entries(heard_by(n), "id")} for n in NODES]},
+    "some lists empty": [{"id": n, "neighbors": entries(heard_by(n), "id")} for n in [*NODES, "lone"]],
+    "unknown headings": {"version": 2, "links": [{"source": a, "target": b, "weight": v} for a, b, v in LINKS]},
     "keyed neighbours": [{"name": n, "neighbours": {k: {"rssi": v} for k, v in heard_by(n).items()}} for n in NODES],
     "bare neighbours": {n: {"neighbors": heard_by(n)} for n in NODES},
     "receivers under a sender": [{"device": n, "gateways": entries(sent_by(n), "id")} for n in NODES],
@@ -98,3 +100,7 @@ def test_yaml_keeps_names_as_they_are_written_and_follows_its_aliases():
 
 def test_titles_above_a_table_do_not_make_it_yaml():
     assert read("Site: north\nRadios:\n  - kit 1\nsrc,dst,rssi\na,b,-70\n").levels_db == {("a", "b"): -70}
+
+
+def test_a_wrapped_graph_still_says_that_it_is_undirected():
+    assert read(json.dumps({"status": "ok", "result": {"edges": RECORDS[:1], "directed": False}})).symmetric

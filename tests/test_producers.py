@@ -119,7 +119,7 @@ def test_the_python_api_s_reports_need_no_receiver():
     report = {"neighborinfo": {"nodeId": 1, "neighbors": [{"nodeId": 2}, {"nodeId": 3, "snr": 6}]}}
     log = lines({"from": 1, "rxSnr": 2, "hopStart": 3, "hopLimit": 3, "decoded": report})
     assert read(log).levels_db == {("2", "1"): 0, ("3", "1"): 6}
-    assert read(log, receiver="2").levels_db == {("2", "1"): 0, ("3", "1"): 6, ("1", "2"): 2}
+    assert read(log, receiver="!00000002").levels_db == {("2", "1"): 0, ("3", "1"): 6, ("1", "2"): 2}
 
 
 def test_meshcore_s_prefixes_are_joined_to_the_keys_that_they_begin():

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from relayselect.errors import invalid
 from relayselect.files.cells import number_in
-from relayselect.files.options import Unit
+from relayselect.files.options import TableOptions, Unit
 from relayselect.files.source import MAX_FILE_BYTES, Allowance
 from relayselect.model.arrays import Floats
 from relayselect.text import counted
@@ -229,6 +229,13 @@ def _in_blocks(rows: RowStream) -> Iterator[Block]:
 
 def block_of(rows: list[NumberedRow]) -> Block:
     return Block([line for line, _ in rows], list(zip_longest(*(cells for _, cells in rows), fillvalue="")))
+
+
+def named_columns(options: TableOptions) -> list[str]:
+    """The headings that the user's options name."""
+    parts = [options.tx_column, options.rx_column, options.value_column, options.time_column, options.channel_column]
+    conditions = [condition.partition("=")[0].rstrip("! ") for condition in options.where]
+    return [name for name in (*parts, options.pdr_column, *conditions) if name]
 
 
 def note_skipped(lines: Sequence[int], why: str, notes: list[str], line_word: str = "Line") -> None:

@@ -31,6 +31,8 @@ def split_rows(text: str, options: TableOptions, narrowest: int = 3) -> RowStrea
     if head and head[0].lstrip().startswith("{") and head[0].rstrip().endswith("}"):
         head[0] = ""  # the JSON header of a k7 trace
     scores = {delimiter: _score(head, delimiter, narrowest) for delimiter in _DELIMITERS}
+    if options.receiver or not any(scores.values()):  # the log of one radio needs only two columns
+        scores = {delimiter: _score(head, delimiter, 2) for delimiter in _DELIMITERS}
     # Decimal commas and titles in prose can split more rows than the true separator does, so order counts.
     delimiter = next(d for d in _DELIMITERS if 2 * scores[d] >= max(scores.values()))
     try:

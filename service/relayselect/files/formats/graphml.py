@@ -1,11 +1,10 @@
 """Links in GraphML, as networkx, igraph and Gephi write it."""
 
 import re
-from dataclasses import replace
 from xml.etree import ElementTree
 
 from relayselect.errors import invalid
-from relayselect.files.formats.nested import table_of_records
+from relayselect.files.formats.nested import table_of_graph
 from relayselect.files.options import TableOptions
 from relayselect.files.source import Allowance, refuse_xml_entities
 from relayselect.files.table import Table
@@ -42,8 +41,7 @@ def table_in_graphml(xml: bytes | str, options: TableOptions, notes: list[str]) 
         (directed if edge.get("directed", by_default) in ("true", "1") else undirected).append(link)
     if directed:  # the table as a whole is not symmetric, so an undirected edge is two links
         undirected += [link | {"source": link["target"], "target": link["source"]} for link in undirected]
-    table = table_of_records(directed + undirected, options, notes, "Edge")
-    return replace(table, nodes=list(names.values()), symmetric=not directed)
+    return table_of_graph(names.values(), directed + undirected, bool(directed), options, notes)
 
 
 def _data(element: ElementTree.Element, keys: list[ElementTree.Element]) -> dict[str, str]:

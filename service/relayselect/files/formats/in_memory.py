@@ -9,7 +9,7 @@ import numpy as np
 from relayselect.errors import invalid
 from relayselect.files.cells import text_of
 from relayselect.files.formats.layouts import table_in_rows
-from relayselect.files.formats.nested import table_in_document, table_of_records
+from relayselect.files.formats.nested import table_in_document, table_of_graph
 from relayselect.files.formats.node_arrays import table_in_variables
 from relayselect.files.options import TableOptions, Unit
 from relayselect.files.table import Column, Table, table_of
@@ -18,7 +18,8 @@ from relayselect.files.variables.variable import variable_of
 
 def table_in_memory(source: Any, options: TableOptions, notes: list[str]) -> Table:
     if hasattr(source, "is_directed") and hasattr(source, "edges"):
-        return _table_in_graph(source, options, notes)
+        links = [(ends := {"source": tx, "target": rx}) | data | ends for tx, rx, data in source.edges(data=True)]
+        return table_of_graph(source.nodes, links, source.is_directed(), options, notes)
     if hasattr(source, "columns") and hasattr(source, "iloc"):
         return _table_in_frame(source, options, notes)
     if isinstance(source, np.ndarray) and source.dtype.kind in "iufcV":
@@ -41,15 +42,6 @@ def _table_in_triples(items: list[Any]) -> Table:
             raise invalid("", f'Row {number} is not (tx, rx, gain_db), like ("a", "b", -70).')
     rows = ((number, list(map(text_of, item))) for number, item in enumerate(items, 1))
     return replace(table_of(["tx", "rx", "gain_db"], rows, "Row"), unit=Unit.DB)
-
-
-def _table_in_graph(graph: Any, options: TableOptions, notes: list[str]) -> Table:
-    records = [
-        {"source": tx, "target": rx} | {key: value for key, value in data.items() if key not in ("source", "target")}
-        for tx, rx, data in graph.edges(data=True)
-    ]
-    table = table_of_records(records, options, notes, "Edge")
-    return replace(table, nodes=list(map(text_of, graph.nodes)), symmetric=not graph.is_directed())
 
 
 def _table_in_frame(frame: Any, options: TableOptions, notes: list[str]) -> Table:

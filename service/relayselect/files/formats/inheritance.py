@@ -1,8 +1,9 @@
 """The columns of the records at a place: their own fields, and the fields and keys of all that holds them."""
 
 import re
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,18 +14,19 @@ from relayselect.files.headings import Role, header_score, role_of
 from relayselect.files.notes import Assumption, Doubt, Option, advice
 from relayselect.files.options import TableOptions
 from relayselect.files.source import Allowance
-from relayselect.files.table import MOST_COLUMNS, Column
+from relayselect.files.table import Column, Table, named_columns
 from relayselect.text import quoted
 
 _NAMES = ("id", "name", "hostname", "label", "ip", "pubkey", "callsign", "eui", "deveui", "dev_eui", "dev_id")
-_SHARED = (None, Role.TIME, Role.DATE, Role.SNAPSHOT, Role.CHANNEL)
+_SHARED = (Role.TIME, Role.DATE, Role.SNAPSHOT, Role.CHANNEL, Role.NOISE)
 """The roles in which a holder's field holds for its records. Its reading or its status is its own."""
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _FEW_KEYS = 5
 """So few keys may be kinds of link, such as "measured" and "predicted"."""
 
 
-class _Field(NamedTuple):
+@dataclass(eq=False)
+class _Field:
     heading: str
     column: Column
     depth: int
@@ -38,7 +40,7 @@ class _Field(NamedTuple):
         is_id_of_an_end = role_of(self.noun) in ENDS and self.heading.lower().endswith(("id", "eui"))
         return self.is_key or is_name(self.heading) or is_id_of_an_end
 
-    @property
+    @cached_property
     def texts(self) -> set[str]:
         return set(self.column.labels(str)[0]) - {""}
 
@@ -47,24 +49,33 @@ def is_name(heading: str) -> bool:
     return heading.lower() in _NAMES or role_of(heading) in (*ENDS, Role.NODE)
 
 
-def columns_of(place: Place, options: TableOptions, notes: list[str]) -> dict[str, Column]:
+def table_at(place: Place, options: TableOptions, notes: list[str]) -> Table:
+    if not place.values:
+        raise invalid("", "Found no links.")
     fields = _fields_of(place, Allowance(options.max_bytes))
-    named = {options.tx_column, options.rx_column} - {None, "node", "neighbor", "from", "to"}
-    ends = {} if named else _ends([field for field in fields if field.could_be_an_end], options, notes)
-    columns = {heading: field.column for heading, field in ends.items()}
+    has_named_end = {options.tx_column, options.rx_column} - {None, "node", "neighbor", "from", "to"}
+    ends = {} if has_named_end else _ends([field for field in fields if field.could_be_an_end], options, notes)
+    columns: dict[str, Column] = {}
     for field in fields:
-        is_spare_name = bool(ends) and role_of(field.heading) in (*ENDS, Role.NODE) and field.heading not in ends
-        is_shared = field.depth == 0 or role_of(field.heading) in _SHARED or (not ends and is_name(field.heading))
-        if is_shared and not is_spare_name and not any(field is end for end in ends.values()):
+        if field in ends:
+            columns[ends[field]] = field.column
+        elif field.heading not in ends.values() and _is_kept(field, bool(ends), options):
             heading = f"{field.noun or 'outer'}.{field.heading}" if field.heading in columns else field.heading
             columns.setdefault(heading, field.column)
             keys = sorted(field.texts) if field.is_key and ends and role_of(heading) is None else []
             if 1 < len(keys) <= _FEW_KEYS and not keys[0].isdecimal() and not options.where:
                 cure = Option("where", f"{heading}={keys[0]}")
                 notes.append(Assumption(f"Merged the links under {', '.join(map(quoted, keys))}; ", cure, " picks."))
-    if len(columns) > MOST_COLUMNS:
-        raise invalid("", f"The records have {len(columns):,} different fields. Give a record for each reading.")
-    return columns
+    return Table(list(columns), list(columns.values()), np.arange(1, len(place.values) + 1), "Record")
+
+
+def _is_kept(field: _Field, has_ends: bool, options: TableOptions) -> bool:
+    role = role_of(field.heading)
+    if has_ends and role in (*ENDS, Role.NODE):
+        return False
+    if field.depth == 0 or role in _SHARED or field.heading in named_columns(options):
+        return True
+    return (is_name(field.heading) and not has_ends) or (role is None and len(field.texts) > 1)
 
 
 def _fields_of(start: Place, allowance: Allowance) -> list[_Field]:
@@ -89,13 +100,13 @@ def _fields_of(start: Place, allowance: Allowance) -> list[_Field]:
     return fields
 
 
-def _ends(fields: list[_Field], options: TableOptions, notes: list[str]) -> dict[str, _Field]:
-    """The two fields that name the ends, under headings that tell their parts. Nothing if there are not two."""
-    names = sorted((f for f in fields if role_of(f.heading) not in _SHARED[1:]), key=_preference)
+def _ends(fields: list[_Field], options: TableOptions, notes: list[str]) -> dict[_Field, str]:
+    """The two fields that name the ends, with headings that tell their parts. Nothing if there are not two."""
+    names = sorted((f for f in fields if role_of(f.heading) not in _SHARED), key=_preference)
     depth = min((f.depth for f in names if {role_of(f.heading), role_of(f.noun)} & set(ENDS)), default=None)
-    together = {f.heading: f for f in names if f.depth == depth and not f.is_key}
-    if header_score(list(together), options) >= 2:
-        return {f.heading: f for f in fields if together.get(f.heading) is f}
+    together = {f: f.heading for f in names if f.depth == depth and not f.is_key}
+    if header_score(list(together.values()), options) >= 2:
+        return together
     inners = [field for field in names if field.depth == names[0].depth][:_FEW_KEYS]
     outers = [field for field in names if field.depth > names[0].depth and field.heading != "to"][: 2 * _FEW_KEYS]
     pairs = list(product(inners, outers))
@@ -103,19 +114,16 @@ def _ends(fields: list[_Field], options: TableOptions, notes: list[str]) -> dict
         return {}
     inner, outer = next(((a, b) for a, b in pairs if a.texts & b.texts), pairs[0])  # as nodes are named at both ends
     notes.append(f"Took the ends from each record's {_title(inner)} and the {_title(outer)} of what holds it.")
-    for heading, field, other in (
-        (inner.noun, inner, outer),
-        (inner.heading, inner, outer),
-        (outer.heading, outer, inner),
-    ):
+    signs = [(inner.noun, inner, outer), (inner.heading, inner, outer), (outer.heading, outer, inner)]
+    for heading, field, other in signs:
         if role_of(heading) in ENDS:
-            return {"neighbor" if role_of(heading) is Role.NEIGHBOUR else heading: field, "node": other}
+            return {field: "neighbor" if role_of(heading) is Role.NEIGHBOUR else heading, other: "node"}
     if inner.is_key and outer.is_key and inner.noun in ("", outer.noun):
         notes.append(Assumption("Assumed that the outer keys are transmitters, and the inner keys receivers."))
-        return {"from": outer, "to": inner}
+        return {outer: "from", inner: "to"}
     doubt = f"Assumed that each {_title(outer)} heard those that are listed under it. "
     notes.append(Doubt(doubt, advice("If they heard it, give {transpose}.")))
-    return {"neighbor": inner, "node": outer}
+    return {inner: "neighbor", outer: "node"}
 
 
 def _preference(field: _Field) -> tuple[int, int]:

@@ -22,6 +22,8 @@ def table_in_rows(rows: RowStream, options: TableOptions, notes: list[str]) -> T
     head[:ROWS_ABOVE_TABLE] = _with_spaced_header_split(head[:ROWS_ABOVE_TABLE], options)
     named = [name for name in (options.tx_column, options.rx_column, options.value_column) if name is not None]
     header = _known_header(head[:ROWS_ABOVE_TABLE], options)
+    if header is None and (log := _two_columns(head, options)):
+        return table_of(log, _body(chain(head, rest), log, 2, notes), limit=options.max_bytes)
     if header is None:
         head += take_rows(rest, MOST_NODES + 1 - len(head))
         if not named and len(head) <= MOST_NODES and (matrix := read_matrix(head, options.max_bytes, notes)):
@@ -41,6 +43,16 @@ def table_in_rows(rows: RowStream, options: TableOptions, notes: list[str]) -> T
     header_cells = [] if header is None else head[header].cells
     body = _body(chain(head[start:], rest), header_cells, len(headings), notes)
     return table_of(headings, body, limit=options.max_bytes)
+
+
+def _two_columns(rows: list[Row], options: TableOptions) -> list[str] | None:
+    """The headings of one radio's log, if its rows have only the node that it heard and the reading."""
+    plain = [row.cells for row in rows if not row.is_comment]
+    if max(map(len, plain), default=0) != 2 or len(plain[0]) != 2:
+        return None
+    if number_in(plain[0][1]) is None:
+        return plain[0] if options.receiver or header_score(plain[0], options) else None
+    return ["", ""] if options.receiver else None
 
 
 def _with_spaced_header_split(rows: list[Row], options: TableOptions) -> list[Row]:

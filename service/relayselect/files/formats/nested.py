@@ -1,16 +1,14 @@
 """The links in nested data: a known producer's, or else the records at the place that looks most like links."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from relayselect.errors import invalid
 from relayselect.files.cells import text_of, truth_in
 from relayselect.files.formats.expressions import picked
-from relayselect.files.formats.inheritance import columns_of, is_name
+from relayselect.files.formats.inheritance import is_name, table_at
 from relayselect.files.formats.layouts import table_in_rows
 from relayselect.files.formats.places import ENDS, LINK_LISTS, Place, Survey
 from relayselect.files.headings import Role, header_score, role_of
@@ -40,21 +38,17 @@ def table_in_document(document: Any, options: TableOptions, notes: list[str]) ->
     if options.records is not None:
         places = Survey(_place_of(part, places), options).places
     place = _likeliest(places, options, notes)
-    table = _table_of_rows(place, options, notes) if _is_rows(place) else _table_at(place, options, notes)
+    table = (_table_of_rows if _is_rows(place) else table_at)(place, options, notes)
     links = next((each for each in (place, *_holders(place)) if each.name in LINK_LISTS), None)
     return table if links is None else _as_graph(table, links)
 
 
-def table_of_records(records: Sequence[Mapping[Any, Any]], options: TableOptions, notes: list[str], word: str) -> Table:
-    """A row for each record. `word` is what messages call one."""
-    if not records:
-        raise invalid("", "Found no links.")
-    return replace(_table_at(Survey(Place("", "", list(records)), options).places[0], options, notes), line_word=word)
-
-
-def _table_at(place: Place, options: TableOptions, notes: list[str]) -> Table:
-    columns = columns_of(place, options, notes)
-    return Table(list(columns), list(columns.values()), np.arange(1, len(place.values) + 1), "Record")
+def table_of_graph(
+    nodes: Iterable[Any], links: list[dict[str, Any]], is_directed: bool, options: TableOptions, notes: list[str]
+) -> Table:
+    """A row for each link, which has a `source`, a `target` and its attributes."""
+    table = table_at(Survey(Place("", "", links), options).places[0], options, notes)
+    return replace(table, line_word="Edge", nodes=list(map(text_of, nodes)), symmetric=not is_directed)
 
 
 def _place_of(part: Any, places: list[Place]) -> Place:
@@ -81,6 +75,10 @@ def _likeliest(places: list[Place], options: TableOptions, notes: list[str]) -> 
     if options.records is not None and _has_reading(places[0], options):
         return places[0]
     scores = {place: _score(place, options) for place in places if place.fields}
+    bare_links = {place for place in scores if _count_ends(place, options) == 2 and not _has_reading(place, options)}
+    for place in scores:
+        if place.holder in bare_links and _has_reading(place, options):  # a link's samples
+            scores[place] = scores[place.holder] + _READING
     holders = {holder for place, score in scores.items() if score >= _READING for holder in _holders(place)}
     most = max(scores.values(), default=0)
     best = [place for place, score in scores.items() if score == most]
@@ -89,10 +87,12 @@ def _likeliest(places: list[Place], options: TableOptions, notes: list[str]) -> 
         found = [_described(place) for place in best[:_MOST_SHOWN]] or ["no records"]
         cure = Option("records", best[0].path or "@") if best else Option("records")
         raise refusal("Cannot tell where the links are. Found ", joined("; ", found), ". Choose as in ", cure, ".")
-    for place in scores.keys() - {best[0], *_holders(best[0])}:
-        if _has_reading(place, options) and scores[place] > _READING:
+    for place, score in scores.items():
+        if score > _READING and place not in (best[0], *_holders(best[0])) and _has_reading(place, options):
             cure = Option("records", place.path or "@")
-            notes.append(Doubt(f"Read {best[0].path or 'the top'}, and not {_described(place)}. For that, give ", cure))
+            notes.append(
+                Doubt(f"Read {quoted(best[0].path or '@')}, and not {_described(place)}. For that, give ", cure)
+            )
             break
     return best[0]
 
@@ -103,8 +103,6 @@ def _score(place: Place, options: TableOptions) -> int:
         named = header_score(list(map(text_of, place.values[0] or ())), options)
         return _END * named + _READING * (is_called_links or role_of(place.name) is Role.VALUE) + _NAME
     ends = _count_ends(place, options)
-    if place.holder and _count_ends(place.holder, options) == 2 and not _has_reading(place.holder, options):
-        return _score(place.holder, options) + _READING if _has_reading(place, options) else 0  # a link's samples
     has_name = bool(place.keys) or any(map(is_name, place.fields))
     return _READING * _has_reading(place, options) + (_END * ends or _NAME * has_name) + _END * is_called_links
 
@@ -140,7 +138,7 @@ def _table_of_rows(place: Place, options: TableOptions, notes: list[str]) -> Tab
     rows = [list(map(text_of, row)) for row in place.values]
     if place.held_by[:1] != place.held_by[-1:] and header_score(rows[0], options) < 2:
         raise refusal(f"{quoted(place.path)} holds several tables. Pick one with ", Option("records"), ".")
-    beside = [cells[0] for name, cells in (place.holder or place).fields.items() if name in _NODE_LISTS]
+    beside = [owner[name] for owner in place.owners[:1] for name in _NODE_LISTS if name in owner]
     if beside and isinstance(beside[0], list) and {len(rows), *map(len, rows)} == {len(beside[0])}:
         names = list(map(text_of, beside[0]))
         rows = [[place.name or "node", *names], *([name, *row] for name, row in zip(names, rows, strict=True))]
@@ -149,8 +147,7 @@ def _table_of_rows(place: Place, options: TableOptions, notes: list[str]) -> Tab
 
 def _as_graph(table: Table, links: Place) -> Table:
     """With what NetJSON, and the node-link form of networkx and D3, say beside their links."""
-    graphs = [links.holder.values[row] for row in dict.fromkeys(links.held_by)] if links.holder else []
-    graphs = [graph for graph in graphs if isinstance(graph, Mapping)]
+    graphs = [links.owners[row] for row in dict.fromkeys(links.held_by) if links.owners]
     metrics = {text_of(graph.get("metric")) for graph in graphs}
     if "cost" in table.headings and not any(role_of(heading) is Role.VALUE for heading in table.headings):
         if len(metrics) > 1:

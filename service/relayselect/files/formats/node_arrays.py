@@ -13,6 +13,7 @@ from relayselect.files.headings import Role, header_score, role_of
 from relayselect.files.notes import Doubt, advice
 from relayselect.files.options import TableOptions, Unit
 from relayselect.files.refusals import refusal
+from relayselect.files.source import reporting_damage
 from relayselect.files.table import MOST_COLUMNS, Column, Table
 from relayselect.files.variables.axes import arranged, axes_advice, axes_apart, count_frequencies
 from relayselect.files.variables.variable import Kind, Variable, Variables, variable_named
@@ -64,8 +65,8 @@ def _vector(variable: Variable) -> NDArray[Any]:
 
 
 def _texts(vector: NDArray[Any]) -> list[str]:
-    values = np.strings.decode(vector, errors="backslashreplace") if vector.dtype.kind == "S" else vector
-    return list(map(text_of, values.tolist()))
+    with reporting_damage("an array file"):
+        return [text_of(v.decode(errors="backslashreplace") if isinstance(v, bytes) else v) for v in vector.tolist()]
 
 
 def _could_be_list(array: NDArray[Any], options: TableOptions) -> bool:

@@ -7,7 +7,7 @@ That is decided for all the objects at a place together.
 import json
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any
 
@@ -23,6 +23,9 @@ ENDS = (Role.TX, Role.RX, Role.NEIGHBOUR)
 LINK_LISTS = ("links", "edges")
 CONTAINERS = (Mapping, list, tuple)
 
+_CELLS_PER_COLUMN = 100
+"""What a column takes even if it is short."""
+_LONGEST_NAME = 100
 _SAMPLE = 200
 """How many keys or entries are looked at to tell what they all are."""
 
@@ -39,6 +42,8 @@ class Place:
     """Each value's index among those of the holder."""
     keys: list[str] = field(default_factory=list)
     """Each value's key, unless they are in lists."""
+    owners: list[Mapping[Any, Any]] = field(default_factory=list)
+    """The objects that have the field `name`, one for each of the holder's values."""
     fields: dict[str, list[Any]] = field(default_factory=dict)
     """Each value's fields, with those of the records within it. A value that has none is under the heading ""."""
 
@@ -59,10 +64,11 @@ class Survey:
 
     def _add(self, place: Place, depth: int) -> None:
         self.places.append(place)
-        place.fields = self._fields(place, place.values, place.name, place.path, depth)
+        place.fields = self._fields(place, replace(place, owners=[]), depth)
 
-    def _fields(self, place: Place, values: list[Any], name: str, path: str, depth: int) -> dict[str, list[Any]]:
-        """The fields that these values, one for each of the place's, give it. Collections become places."""
+    def _fields(self, place: Place, part: Place, depth: int) -> dict[str, list[Any]]:
+        """The fields that a part of each of its values gives a place. Collections become places of their own."""
+        values, name, path = part.values, part.name, part.path
         if not any(issubclass(kind, CONTAINERS) for kind in set(map(type, values))):
             return {"": values}
         if depth > DEEPEST:
@@ -73,8 +79,9 @@ class Survey:
         lists = {row: value for row, value in enumerate(values) if _is_list_of_entries(value, are_samples)}
         if lists:
             rows = [row for row, entries in lists.items() for _ in entries]
-            self._add(Place(f"{path}[]", name, list(chain(*lists.values())), place, rows), depth + 1)
+            self._add(Place(f"{path}[]", name, list(chain(*lists.values())), place, rows, [], part.owners), depth + 1)
         plain = [None if row in lists or isinstance(value, Mapping) else value for row, value in enumerate(values)]
+        plain = [None if isinstance(value, list) and not value else value for value in plain]
         fields = {"": plain} if any(value is not None for value in plain) else {}
         objects = [value if isinstance(value, Mapping) else {} for value in values]
         keys = list(dict.fromkeys(chain.from_iterable(objects)))
@@ -83,14 +90,17 @@ class Survey:
             entries = [entry for each in objects for entry in each.values()]
             inner_keys = list(map(text_of, chain.from_iterable(objects)))
             inner_name = "" if is_own and role_of(name) is not Role.VALUE else name
-            self._add(Place(f"{path}.*".lstrip("."), inner_name, entries, place, rows, inner_keys), depth + 1)
+            self._add(
+                Place(f"{path}.*".lstrip("."), inner_name, entries, place, rows, inner_keys, part.owners), depth + 1
+            )
             return fields
-        self._allowance.spend(cells=len(objects) * len(keys))
+        self._allowance.spend(cells=(len(objects) + _CELLS_PER_COLUMN) * len(keys))
         within = {}
-        for key, text in zip(keys, map(text_of, keys), strict=True):
+        for key in keys:
+            text = text_of(key)[:_LONGEST_NAME]
             step = text if text.isascii() and text.isidentifier() else json.dumps(text)
-            column = [each.get(key) for each in objects]
-            within[text] = self._fields(place, column, text, f"{path}.{step}".lstrip("."), depth + 1)
+            inner = Place(f"{path}.{step}".lstrip("."), text, [each.get(key) for each in objects], owners=objects)
+            within[text] = self._fields(place, inner, depth + 1)
         return _flattened(within) | fields
 
     def _unfolded(self, value: Any) -> Any:

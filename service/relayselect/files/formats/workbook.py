@@ -24,6 +24,8 @@ from relayselect.text import counted, quoted
 
 _MOST_ROWS = 1 << 20
 """The most that a sheet can have."""
+_MOST_PASSES = 5
+"""A sheet is read for its size, its first rows, its formulas and its cells."""
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _NEVER_COMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
@@ -39,7 +41,7 @@ def sheet_rows(data: bytes, options: TableOptions, notes: list[str]) -> RowStrea
     from openpyxl import load_workbook
 
     with reporting_damage("a workbook"):
-        parts = _checked_copy(data, Allowance(options.max_bytes))
+        parts = _checked_copy(data, options.max_bytes)
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
             workbook = load_workbook(parts, read_only=True, data_only=True, keep_links=False)
         sheets: dict[str, Any] = {sheet.title: sheet for sheet in workbook.worksheets}
@@ -55,9 +57,22 @@ def sheet_rows(data: bytes, options: TableOptions, notes: list[str]) -> RowStrea
         yield from _mended(_rows(sheets[title], options), formulas, xml, Allowance(options.max_bytes))
 
 
-def _checked_copy(data: bytes, allowance: Allowance) -> io.BytesIO:
+class _CountedFile(io.BytesIO):
+    """Ends the reading of a workbook that has many sheets refer to the same large part."""
+
+    def __init__(self, limit: int) -> None:
+        self._allowance = Allowance(_MOST_PASSES * limit)
+
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(size)
+        self._allowance.spend(len(data))
+        return data
+
+
+def _checked_copy(data: bytes, limit: int) -> io.BytesIO:
     """The archive, uncompressed. A part may unpack to more than it declares, so only that much of it is taken."""
-    copy = io.BytesIO()
+    allowance = Allowance(limit)
+    copy = _CountedFile(limit)
     with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(copy, "w") as plain:
         for member in {member.filename: member for member in packed.infolist()}.values():
             allowance.spend(member.file_size)

@@ -7,7 +7,7 @@ Each module cites its source. It has `SIGNS`, the sets of fields by any of which
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache
 from types import ModuleType
 from typing import Any
 
@@ -27,7 +27,7 @@ from relayselect.files.producers import (
 from relayselect.files.producers.record import Heard, Record, folded
 from relayselect.files.refusals import refusal
 from relayselect.files.source import Allowance
-from relayselect.files.table import Producer, Table, table_of
+from relayselect.files.table import Producer, Table, named_columns, table_of
 from relayselect.text import counted
 
 _MODULES = (chirpstack, things_stack, helium, meshtastic, meshcore, smartmesh, libremesh, aredn)
@@ -52,19 +52,19 @@ def table_of_producer(document: Any, options: TableOptions, notes: list[str]) ->
 
 
 def _known_records(document: Any) -> Iterator[tuple[ModuleType, Record]]:
+    module_of = cache(_module_of)
     waiting: list[tuple[Any, Record | None]] = [(document, None)]
     while waiting:
         value, holder = waiting.pop()
         if isinstance(value, Mapping):
             holder = Record(value, holder)
-            if module := _module_of(tuple(value)):
+            if module := module_of(tuple(value)):
                 yield module, holder
                 continue
             value = value.values()
         waiting += [(item, holder) for item in value if isinstance(item, dict | list)][::-1]
 
 
-@lru_cache(maxsize=256)
 def _module_of(keys: tuple[Any, ...]) -> ModuleType | None:
     names = set(map(folded, keys))
     return next((module for module in _MODULES if any(sign <= names for sign in module.SIGNS)), None)
@@ -90,8 +90,7 @@ def _table(producer: Producer, links: list[Heard], options: TableOptions) -> Tab
     columns = {producer.tx: [link.tx for link in links], producer.rx: [link.rx for link in links]}
     for name in dict.fromkeys(name for link in links for name in link.cells):
         columns[name] = [text_of(link.cells.get(name)) for link in links]
-    named = [options.tx_column, options.rx_column, options.value_column, options.time_column, options.channel_column]
-    for name in filter(None, [*named, *(condition.partition("=")[0].rstrip("! ") for condition in options.where)]):
+    for name in named_columns(options):
         if name not in columns:
             columns[name] = [link.record.search(name) for link in links]
     columns = {name: cells for name, cells in columns.items() if any(cells)}

@@ -38,7 +38,8 @@ def links_in(records: list[Record], notes: list[str]) -> Iterator[Heard]:
         time = "" if time == "0" else time  # the radio has no clock
         for report in (record, record["payload"], record["decoded"]["neighborinfo"]):
             yield from _neighbours(report, time)
-        if _node(record.text("from")) and (record.number("rx_snr", "snr") or record.number("rx_rssi", "rssi")):
+        is_packet = _node(record.text("from")) and _node(record.text("sender", "from"))
+        if is_packet and (record.number("rx_snr", "snr") or record.number("rx_rssi", "rssi")):
             packets.append(_last_hop(record, time, counts_hops))
     if packets and not counts_hops:
         notes.append(Doubt("No packet says how many hops it took, so assumed that none was relayed."))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from relayselect.files.cells import number_in, text_of
@@ -12,7 +12,6 @@ _MOST_OBJECTS = 20
 """What a record passes on to each of many readings must be small."""
 
 
-@lru_cache(maxsize=1024)
 def folded(name: object) -> str:
     """A field's name, the same for gateway_id, gatewayId and gatewayID. Protocol buffers are printed all three ways."""
     return text_of(name).replace("_", "").lower()
