@@ -16,7 +16,7 @@ _SNAPSHOTS_PER_BLOCK = 1024
 _ENOUGH = 1 - TOLERANCE
 
 
-class Measurement(NamedTuple):
+class PlanMargins(NamedTuple):
     """How a plan of H transmissions for P packets fares in B consecutive snapshots. A margin is SINR / threshold.
 
     With `two_way`, where the reverse link misses the threshold, its margin counts if that is the smaller.
@@ -40,7 +40,7 @@ class Summary(NamedTuple):
     packet_failures: Ints
     """(P,) in how many snapshots each packet is lost."""
     failures: Ints
-    """(H,) as in `Measurement`."""
+    """(H,) as in `PlanMargins`."""
     working_margin: float
     """The smallest margin of any transmission in any snapshot in which it works."""
 
@@ -49,8 +49,8 @@ def is_outage(margins: Floats) -> NDArray[np.bool_]:
     return margins < _ENOUGH
 
 
-def measure(problem: ScheduleProblem, plan: Records, two_way: bool, snapshots: range) -> Measurement:
-    measurement = Measurement(
+def measure(problem: ScheduleProblem, plan: Records, two_way: bool, snapshots: range) -> PlanMargins:
+    measurement = PlanMargins(
         margins=np.full((len(problem.packets), len(snapshots)), np.inf),
         failures=np.zeros(len(plan), np.int64),
         working_margins=np.full(len(plan), np.inf),
@@ -83,7 +83,7 @@ def summarise(problem: ScheduleProblem, plan: Records, two_way: bool) -> Summary
 
 @entry
 def _measure(
-    problem: ScheduleProblem, plan: Records, order: Ints, groups: Ints, two_way: bool, first: int, result: Measurement
+    problem: ScheduleProblem, plan: Records, order: Ints, groups: Ints, two_way: bool, first: int, result: PlanMargins
 ) -> None:
     """Transmission i shares its slot and channel with `order[groups[i, 0] : groups[i, 1]]`."""
     num_snapshots = result.margins.shape[1]
