@@ -27,10 +27,6 @@ def verbosity(verbose: bool) -> Iterator[None]:
         _IS_VERBOSE.reset(token)
 
 
-def is_verbose() -> bool:
-    return _IS_VERBOSE.get()
-
-
 @contextmanager
 def reported_notes() -> Iterator[list[str]]:
     """A list for a reader's notes, which are shown even if the reader then fails. Details need --verbose."""
@@ -39,7 +35,7 @@ def reported_notes() -> Iterator[list[str]]:
         yield notes
     finally:
         for note in sorted(dict.fromkeys(notes), key=lambda note: level_of(note) != "summary"):
-            if level_of(note) != "detail" or is_verbose():
+            if level_of(note) != "detail" or _IS_VERBOSE.get():
                 say(f"warning: {note}" if level_of(note) == "warning" else f"note: {note}")
 
 

@@ -14,6 +14,16 @@ def stable_order(keys: Ints) -> Ints:
     return order
 
 
+def numbered(keys: Ints) -> tuple[Ints, Ints]:
+    """The first entry with each key, in order, and each entry's index among those."""
+    order = stable_order(keys)
+    is_first = np.diff(keys[order], prepend=-1) != 0
+    firsts = order[is_first]
+    numbers = np.empty_like(order)
+    numbers[order] = np.argsort(np.argsort(firsts))[np.cumsum(is_first) - 1]
+    return np.sort(firsts), numbers
+
+
 def combined(keys: Ints, levels_db: Floats, how: Combine) -> tuple[Ints, Floats]:
     """Merges the levels that share a key. Gives the first row of each key, in order, and its merged level."""
     if not len(keys):

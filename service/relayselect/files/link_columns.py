@@ -30,6 +30,8 @@ _TWIN_ENDS = re.compile(r"(.*?) ?(?:a\|\1 ?b|1\|\1 ?2|i\|\1 ?j|u\|\1 ?v)")
 """Two headings like node_a and node_b, joined by a bar."""
 _AMOUNT = re.compile(r"-?\d+([.,]\d+ ?m?W|([.,]\d+)? ?(dB[a-z]?|[kMG]Hz|[kMG][bB]it/s|[kMG]bps))")
 _ROWS_TO_GUESS_FROM = 1000
+_COLUMNS_TO_GUESS_AMONG = 30
+"""Every two of them are compared."""
 
 
 class Columns(NamedTuple):
@@ -187,22 +189,39 @@ def _among_the_rest(table: Table, missing: list[str], found: _Found, notes: list
         listed = ", ".join(f"column {index + 1} is {part}" for part, index in assumed.items())
         notes.append(Assumption(f"Assumed by position: {listed}."))
         return assumed
-    if missing == ["tx", "rx"]:
-        for first, second in combinations(spare, 2):
-            headings = "|".join(" ".join(words_in(table.headings[end])) for end in (first, second))
-            if _TWIN_ENDS.fullmatch(headings) and _names_in(table, first) & _names_in(table, second):
-                return {"tx": first, "rx": second}
-    if missing in (["tx"], ["rx"]):
-        (part,) = missing
-        nodes = _names_in(table, found["rx" if part == "tx" else "tx"])
-        spare = [index for index in spare if role_of(table.headings[index]) is None and nodes & _names_in(table, index)]
-        if len(spare) == 1:
-            title = title_of(table, spare[0])
-            notes.append(
-                Doubt(f"Took {title} as the other end, since it names the same nodes; see ", _option(part), ".")
-            )
-            return {part: spare[0]}
+    pairs = _pairs_with_shared_names(table, found)
+    twins = [
+        pair
+        for pair in pairs
+        if _TWIN_ENDS.fullmatch("|".join(" ".join(words_in(table.headings[end])) for end in pair))
+    ]
+    if missing == ["tx", "rx"] and twins:
+        return dict(zip(missing, twins[0], strict=True))
+    if missing in (["tx"], ["rx"]) and len(pairs) == 1:
+        took = f"Took {title_of(table, pairs[0][1])} as the other end, since it names the same nodes; see "
+        notes.append(Doubt(took, _option(missing[0]), "."))
+        return {missing[0]: pairs[0][1]}
     raise _no_such_columns(table, missing, found)
+
+
+def _pairs_with_shared_names(table: Table, found: _Found) -> list[tuple[int, int]]:
+    """The columns that could be the two ends, likeliest first. An end that is known comes first in each pair."""
+    known = [found[part] for part in ("tx", "rx") if part in found]
+    free = _unexplained(table, found)
+    nodes = known or [index for index in free if role_of(table.headings[index]) is Role.NODE] or free
+    rows = range(min(len(table.lines), _ROWS_TO_GUESS_FROM))
+    cells = {index: list(map(table.columns[index].text, rows)) for index in known + free}
+    shared = {
+        (first, second): len(set(cells[first]).intersection(cells[second]) - {""})
+        for first, second in combinations(cells, 2)
+        if (first in nodes or second in nodes) and 2 * sum(map(str.__ne__, cells[first], cells[second])) > len(rows)
+    }
+    return sorted(filter(shared.get, shared), key=lambda pair: -shared[pair])
+
+
+def _unexplained(table: Table, found: _Found) -> list[int]:
+    roles = enumerate(map(role_of, table.headings[:_COLUMNS_TO_GUESS_AMONG]))
+    return [index for index, role in roles if index not in found.values() and role in (None, Role.NODE)]
 
 
 def _no_such_columns(table: Table, missing: list[str], found: _Found) -> UnreadableError:
@@ -229,29 +248,12 @@ def _no_such_columns(table: Table, missing: list[str], found: _Found) -> Unreada
 
 def _guess(table: Table, missing: list[str], found: _Found) -> _Found:
     """For the ends, the columns that share the most names. For the reading, negative numbers, or the only ones."""
-    free = [
-        index
-        for index, heading in enumerate(table.headings)
-        if index not in found.values() and role_of(heading) in (None, Role.NODE)
-    ]
-    sample = np.arange(min(len(table.lines), _ROWS_TO_GUESS_FROM))
-    guess: _Found = {}
-    if ends := [part for part in missing if part in ("tx", "rx")]:
-        known = [found[part] for part in ("tx", "rx") if part in found]
-        nodes = known or [index for index in free if role_of(table.headings[index]) is Role.NODE] or free
-        cells = {index: list(map(table.columns[index].text, sample)) for index in known + free}
-        shared = {
-            (first, second): len(set(cells[first]).intersection(cells[second]) - {""})
-            for first, second in combinations(known + free, 2)
-            if (first in nodes or second in nodes)
-            and 2 * sum(map(str.__ne__, cells[first], cells[second])) > len(sample)
-        }
-        if any(shared.values()):
-            guess = dict(zip(ends, max(shared, key=shared.__getitem__)[len(known) :], strict=True))
-    left = [index for index in free if index not in guess.values()]
-    numeric = [index for index in left if _is_numeric(table, index)]
-    negative = [index for index in numeric if (table.columns[index][sample].numbers() < 0).any()]
-    if missing[-1] in ("value", "pdr") and (negative or len(numeric) == 1):
+    ends = [part for part in missing if part in ("tx", "rx")]
+    pairs = _pairs_with_shared_names(table, found) if ends else []
+    guess = dict(zip(ends, pairs[0][-len(ends) :], strict=True)) if pairs else {}
+    numeric = [index for index in _unexplained(table, found | guess) if _is_numeric(table, index)]
+    negative = [index for index in numeric if (table.columns[index].numbers() < 0).any()]
+    if missing[-1] not in ends and (negative or len(numeric) == 1):
         guess[missing[-1]] = (negative or numeric)[0]
     return guess
 

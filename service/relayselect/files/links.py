@@ -15,7 +15,6 @@ from relayselect.files.clean_table import as_clean_table
 from relayselect.files.columns import title_of
 from relayselect.files.formats import table_in_file
 from relayselect.files.formats.in_memory import table_in_memory
-from relayselect.files.grouping import combined, stable_order
 from relayselect.files.link_columns import find_columns
 from relayselect.files.measured_links import Links, MeasuredLinks, NoiseFloors
 from relayselect.files.node_settings import read_node_settings
@@ -29,7 +28,6 @@ from relayselect.files.snapshots import LazySnapshots, is_trace
 from relayselect.files.source import read_bytes
 from relayselect.files.stacking import stacked, with_receiver
 from relayselect.files.table import Table
-from relayselect.model.arrays import Floats, Ints
 from relayselect.text import counted, quoted, suggestion
 
 _LISTS = ("missing", "where", "exclude", "receiver")
@@ -101,7 +99,7 @@ def read_with_readings(source: object, options: TableOptions, notes: list[str]) 
         both_ways, has_unused_reverse = with_reverse_links(table, columns, notes)
         readings = interpret(over_noise(both_ways, columns, options, notes), columns, options, notes)
         note_unused_delivery(table, columns, options, notes)
-        note_mixed_settings(readings.table, readings.rows, readings.link_keys(), notes)
+        note_mixed_settings(readings.table, readings.rows, readings.link_of, notes)
         links = _links_of(readings, has_unused_reverse, options, notes)
     except UnreadableError as error:
         error.preview = preview_of(table, columns._asdict() if columns else {}, options.unit)
@@ -145,12 +143,20 @@ def _table_in_one(source: object, options: TableOptions, notes: list[str]) -> Ta
 def _links_of(readings: Readings, has_unused_reverse: bool, options: TableOptions, notes: list[str]) -> MeasuredLinks:
     if options.measured_at_dbm is not None and readings.unit is not Unit.RSSI_DBM:
         raise refusal(advice("{measured_at_dbm} is for RSSI readings. Leave it out, or give {unit:rssi-dbm}."))
-    levels_db = _per_link(readings, readings.levels_db, options.combine)
+    levels_db = readings.per_link(readings.levels_db, options.combine)
     if readings.unit is not None and not levels_db:
         raise refusal(advice("Every reading means no link. Check {value_column}, {unit} and {missing}."))
-    pdr = _pdr_per_link(readings)
+    pdr = {}
+    if readings.ratios is not None:
+        means = readings.ratios.means(readings.link_of, len(readings.links)).tolist()
+        is_padded = readings.table.matrix_rows is not None  # with 0 for every pair of nodes that is no link
+        pdr = {
+            link: mean
+            for link, mean in zip(readings.links, means, strict=True)
+            if mean > 0 or (mean == 0 and not is_padded)
+        }
     noise = readings.noise
-    floors = noise and NoiseFloors(noise.heading, _per_link(readings, noise.dbm, Combine.MEAN), noise.is_snr)
+    floors = noise and NoiseFloors(noise.heading, readings.per_link(noise.dbm, Combine.MEAN), noise.is_snr)
     notes.append(_headline(readings, len(levels_db) or sum(ratio > 0 for ratio in pdr.values())))
     if np.isfinite(readings.levels_db).sum() > len(levels_db):
         notes.append(f"Combined repeated readings by their {options.combine} in dB.")
@@ -161,8 +167,8 @@ def _links_of(readings: Readings, has_unused_reverse: bool, options: TableOption
     symmetric = options.symmetric
     if symmetric is None:
         symmetric = _is_symmetric(readings, levels_db | pdr, has_unused_reverse, notes)
-    has_snapshots = is_trace(readings, options)
-    is_state = not has_snapshots and (readings.columns.time is not None or readings.columns.channel is not None)
+    columns = readings.columns
+    has_moments = is_trace(readings, options) or columns.time is not None or columns.channel is not None
     links = MeasuredLinks(
         levels_db=levels_db,
         nodes=[name for name in readings.nodes if name not in readings.excluded],
@@ -173,8 +179,7 @@ def _links_of(readings: Readings, has_unused_reverse: bool, options: TableOption
         sensitivity_dbm=None if pdr else options.sensitivity_dbm,
         node_settings={},
         notes=notes,
-        _trace=LazySnapshots(readings, list(levels_db), list(pdr), options) if has_snapshots or is_state else None,
-        _is_state=is_state,
+        _trace=LazySnapshots(readings, list(levels_db), list(pdr), options) if has_moments else None,
         _pdr_of_rows=pdr,
         _floors=floors if floors and floors.dbm else None,
     )
@@ -182,33 +187,6 @@ def _links_of(readings: Readings, has_unused_reverse: bool, options: TableOption
     if options.nodes is not None:
         nodes += read_node_settings(options.nodes, options.encoding, notes)
     return links.with_nodes(node for node in nodes if name_in(str(node["name"])) not in readings.excluded)
-
-
-def _per_link(readings: Readings, values_db: Floats, how: Combine) -> Links:
-    """The values combined for each link that has some."""
-    known = np.flatnonzero(np.isfinite(values_db))
-    first, merged = combined(readings.link_keys()[known], values_db[known], how)
-    return _by_names(readings, known[first], merged)
-
-
-def _pdr_per_link(readings: Readings) -> Links:
-    if readings.ratios is None:
-        return {}
-    keys = readings.link_keys()
-    order = stable_order(keys)
-    is_first = np.diff(keys[order], prepend=-1) != 0
-    first, link_of = order[is_first], np.empty_like(order)
-    link_of[order] = np.cumsum(is_first) - 1
-    means = readings.ratios.means(link_of, len(first))
-    is_link = means > 0 if readings.table.matrix_rows else ~np.isnan(means)  # a matrix is filled up with 0
-    known = np.argsort(first)[is_link[np.argsort(first)]]
-    return _by_names(readings, first[known], means[known])
-
-
-def _by_names(readings: Readings, rows: Ints, values: Floats) -> Links:
-    names = np.array(readings.nodes, object)
-    links = zip(names[readings.tx[rows]], names[readings.rx[rows]], strict=True)
-    return dict(zip(links, values.tolist(), strict=True))
 
 
 def _headline(readings: Readings, num_links: int) -> Headline:

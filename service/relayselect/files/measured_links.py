@@ -13,6 +13,7 @@ from relayselect.files.notes import Assumption, Doubt, Message, Option, Wording,
 from relayselect.files.options import Unit
 from relayselect.files.plausibility import note_absurd_snr
 from relayselect.files.preview import Preview
+from relayselect.files.readings import Ends
 from relayselect.files.refusals import UnreadableError, refusal, refusals_worded
 from relayselect.files.snapshots import LazySnapshots, Snapshots
 from relayselect.model.arrays import Floats
@@ -21,7 +22,9 @@ from relayselect.text import counted, quoted, suggestion
 NodeSettings = dict[str, dict[str, Any]]
 """By node name, the other fields of its entry in a request's `nodes`."""
 
-Links = dict[tuple[str, str], float]
+Links = dict[Ends, float]
+_Values = dict[Ends, Any]
+"""For each link a number, or an array of them over time."""
 
 _POWERS = ("tx_power_dbm", "noise_power_dbm")
 _ESTIMATE_DECIMALS = 4
@@ -69,8 +72,6 @@ class MeasuredLinks:
     _pdr_of_rows: Links = field(default_factory=dict)
     """The mean ratio of each link's rows, which knows nothing of bursts that were not heard."""
     _floors: NoiseFloors | None = None
-    _is_state: bool = False
-    """Whether the table has times, but only one reading of each link."""
     _wording: Wording = field(default=Option.as_flag, compare=False)
     """How the front end that read them names options."""
 
@@ -87,8 +88,8 @@ class MeasuredLinks:
 
     @property
     def has_snapshots(self) -> bool:
-        """Whether the source has times, several channels or an axis of snapshots."""
-        return self._trace is not None and not self._is_state
+        """Whether the links were measured at several times, on several channels or along an axis of snapshots."""
+        return self._trace.is_trace if isinstance(self._trace, LazySnapshots) else self._trace is not None
 
     @property
     def has_pdr(self) -> bool:
@@ -179,7 +180,7 @@ class MeasuredLinks:
             fields["pdr_estimated"] = True
         else:
             pdr = self._measured_pdr(snapshots, notes)
-        gains: dict[tuple[str, str], Any]
+        gains: _Values
         if pdr_only or self.unit is None:
             gains = {
                 link: db for link, db in self.levels_db.items() if db > -np.inf and not np.any(pdr.get(link, 0) > 0)
@@ -189,7 +190,7 @@ class MeasuredLinks:
             fields |= powers
             gains |= dict.fromkeys(link for link in pdr if link not in gains)  # or its reverse could stand in for it
 
-        links: dict[tuple[str, str], dict[str, Any]] = {link: {"tx": link[0], "rx": link[1]} for link in [*gains, *pdr]}
+        links: _Values = {link: {"tx": link[0], "rx": link[1]} for link in [*gains, *pdr]}
         for key, values in {"gain_db": gains, "pdr": pdr}.items():
             for link, value in values.items():
                 links[link][key] = None if isinstance(value, float) and np.isnan(value) else value
@@ -203,22 +204,27 @@ class MeasuredLinks:
         nodes = [{"name": name, **own} for name, own in settings.items() if own]
         return {"links": [*links.values(), *alone]} | fields | ({"nodes": nodes} if nodes else {})
 
-    def _measured_pdr(self, snapshots: bool, notes: list[str]) -> dict[tuple[str, str], Any]:
+    def _measured_pdr(self, snapshots: bool, notes: list[str]) -> _Values:
         if self._pdr_of_rows and (trace := self._trace_for_pdr(notes)) and trace.pdr is not None:
-            return _per_link(self._pdr_of_rows, trace.by_sweep(trace.pdr), snapshots)
+            pdr = trace.by_sweep(trace.pdr)
+            if np.isnan(pdr).any():
+                share = f"{np.isnan(pdr).mean():.1%} of the time"
+                notes.append(
+                    Assumption(f"Where nothing shows that a link was tried, {share}, it counts as not measured.")
+                )
+            return _per_link(self._pdr_of_rows, pdr, snapshots)
         return self._pdr_of_rows
 
     def _estimated_pdr(
         self, tx_dbm: float | None, noise_dbm: float | None, snapshots: bool, notes: list[str]
-    ) -> dict[tuple[str, str], Any]:
+    ) -> _Values:
         """Delivery by how far each link's received power lies above the sensitivity."""
         assert self.unit is not None and self.sensitivity_dbm is not None
-        is_rssi = self.unit is Unit.RSSI_DBM
         power = "noise_power_dbm" if self.unit.is_snr else "tx_power_dbm"
         given = noise_dbm if self.unit.is_snr else tx_dbm
         if self.unit_is_guessed:
             self._check_guessed_gains(tx_dbm, noise_dbm, notes)
-        if given is None and is_rssi:
+        if given is None and self.unit is Unit.RSSI_DBM:
             given = self.measured_at_dbm or 0.0
         if given is None and (given := self._if_all_have(power)) is None:
             raise refusal(f"To compare {self.unit.in_words} with a sensitivity, give ", Option(power), ".")
@@ -242,7 +248,7 @@ class MeasuredLinks:
 
     def _gains(
         self, tx_dbm: float | None, noise_dbm: float | None, snapshots: bool, notes: list[str]
-    ) -> tuple[dict[str, float | None], dict[tuple[str, str], Any]]:
+    ) -> tuple[dict[str, float | None], _Values]:
         """The request's powers, and each link's gain in dB."""
         extra_noise_db: Links = {}
         has_own_noise = any("noise_power_dbm" in own for own in self.node_settings.values())
@@ -360,7 +366,7 @@ class MeasuredLinks:
         return float(self.node_settings.get(node, {}).get("tx_power_dbm", tx_dbm or 0))
 
 
-def _per_link(links: Links, pdr: Floats, per_sweep: bool) -> dict[tuple[str, str], Any]:
+def _per_link(links: Links, pdr: Floats, per_sweep: bool) -> _Values:
     """Each link's row of ratios, or its mean over the sweeps in which it was tried."""
     with np.errstate(invalid="ignore"):
         means = np.nansum(pdr, axis=1) / (~np.isnan(pdr)).sum(axis=1)

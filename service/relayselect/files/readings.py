@@ -10,17 +10,21 @@ import numpy as np
 from relayselect.files.cells import is_blank, name_among, name_in
 from relayselect.files.columns import describe_headings
 from relayselect.files.delivery import Ratios, read_ratios
+from relayselect.files.grouping import combined, numbered
 from relayselect.files.headings import Role, role_of
 from relayselect.files.levels import read_levels
 from relayselect.files.link_columns import Columns
 from relayselect.files.notes import Assumption, Message, advice
-from relayselect.files.options import TableOptions, Unit
+from relayselect.files.options import Combine, TableOptions, Unit
 from relayselect.files.refusals import refusal
 from relayselect.files.row_filters import columns_in, direct_rows, failed_rows, link_rows, wanted_rows
 from relayselect.files.second_readings import NoiseColumn, noise_column
 from relayselect.files.table import Codes, Column, Mask, Table
 from relayselect.model.arrays import Floats, Ints
 from relayselect.text import counted, quoted, suggestion
+
+Ends = tuple[str, str]
+"""A link's transmitter and receiver."""
 
 _BROADCAST_ADDRESSES = frozenset(
     {"4294967295", "!ffffffff", "0xffffffff", "ffffffff", "^all", "ff:ff:ff:ff:ff:ff", "0xffff"}
@@ -32,7 +36,7 @@ _NULLS = frozenset({"None", "null", "NULL", "nan", "NaN", "<NA>", "N/A", "\\N"})
 
 @dataclass(frozen=True)
 class Readings:
-    """The rows of a table that tell of a link. `tx`, `rx` and `levels_db` have an entry for each."""
+    """The rows of a table that tell of a link. The arrays have an entry for each."""
 
     table: Table
     columns: Columns
@@ -44,6 +48,10 @@ class Readings:
     tx: Codes
     """Indices into `nodes`."""
     rx: Codes
+    links: list[Ends]
+    """Each link that has a row, heard or not."""
+    link_of: Ints
+    """Indices into `links`."""
     levels_db: Floats
     """In dB or dBm, with larger meaning stronger. -inf where the row says that nothing was heard."""
     unit: Unit | None
@@ -57,9 +65,16 @@ class Readings:
         """Whether its rows are reports by their receivers, so that a node that made none says nothing."""
         return role_of(self.table.headings[self.columns.tx]) is Role.NEIGHBOUR
 
-    def link_keys(self) -> Ints:
-        """A number for each reading, which is the same for all readings of one link."""
-        return self.tx.astype(np.int64) * len(self.nodes) + self.rx
+    @property
+    def share_read_once(self) -> float:
+        """The share of readings that are their link's only one. In a table of current state, they all are."""
+        return float((np.bincount(self.link_of) == 1).sum() / len(self.link_of))
+
+    def per_link(self, values_db: Floats, how: Combine) -> dict[Ends, float]:
+        """The values combined for each link that has some."""
+        known = np.flatnonzero(np.isfinite(values_db))
+        first, merged = combined(self.link_of[known], values_db[known], how)
+        return dict(zip(map(self.links.__getitem__, self.link_of[known[first]]), merged.tolist(), strict=True))
 
 
 def interpret(table: Table, columns: Columns, options: TableOptions, notes: list[str]) -> Readings:
@@ -92,20 +107,23 @@ def interpret(table: Table, columns: Columns, options: TableOptions, notes: list
         levels_db[intact], unit, unit_is_guessed = read_levels(table, columns.value, intact, options, notes)
     elif ratios is None:
         raise refusal("The table has no usable readings. ", describe_headings(table))
-    noise = noise_column(table, columns, unit, levels_db)
+    tx, rx = tx[rows], rx[rows]
+    firsts, link_of = numbered(tx.astype(np.int64) * len(nodes) + rx)
     return Readings(
         table=table,
         columns=columns._replace(value=columns.value if unit else None, pdr=columns.pdr if ratios else None),
         rows=rows,
         nodes=nodes,
         excluded=excluded,
-        tx=tx[rows],
-        rx=rx[rows],
+        tx=tx,
+        rx=rx,
+        links=[(nodes[tx[first]], nodes[rx[first]]) for first in firsts],
+        link_of=link_of,
         levels_db=levels_db[rows],
         unit=unit,
         unit_is_guessed=unit_is_guessed,
         ratios=ratios,
-        noise=noise and noise._replace(dbm=noise.dbm[rows]),
+        noise=noise_column(table, columns, rows, unit, levels_db[rows]),
     )
 
 

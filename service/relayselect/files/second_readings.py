@@ -112,27 +112,29 @@ def note_unused_delivery(table: Table, columns: Columns, options: TableOptions, 
             notes.append(Assumption(f"Did not use {title_of(table, column)}. ", cure))
 
 
-def note_mixed_settings(table: Table, rows: Mask, link_keys: Ints, notes: list[str]) -> None:
+def note_mixed_settings(table: Table, rows: Mask, link_of: Ints, notes: list[str]) -> None:
     """Warns if one link was measured with several transmit powers or rates, whose readings are not comparable."""
     for column, heading in enumerate(table.headings if table.producer is None else ()):
         if _RADIO_SETTING.fullmatch("".join(words_in(heading))):
             settings, codes = table.columns[column][rows].labels(name_in)
-            if len(np.unique(link_keys * len(settings) + codes)) > len(np.unique(link_keys)):
+            if len(np.unique(link_of * len(settings) + codes)) > link_of.max() + 1:
                 mixed = f"Merged readings of one link that differ in {title_of(table, column)}. "
                 notes.append(Doubt(mixed, advice("Pick one by, say, {where}.", where=f"{heading}={settings[0]}")))
 
 
-def noise_column(table: Table, columns: Columns, unit: Unit | None, levels_db: Floats) -> NoiseColumn | None:
-    """The noise under each row of the table, where its levels are no SNRs and another column tells."""
+def noise_column(
+    table: Table, columns: Columns, rows: Mask, unit: Unit | None, levels_db: Floats
+) -> NoiseColumn | None:
+    """The noise under each of the rows, where its levels are no SNRs and another column tells."""
     if unit is None or unit.is_snr or columns.value is None:
         return None
     if (noise := optional_column(table, Role.NOISE)) is not None and noise != columns.value:
-        dbm = table.columns[noise].numbers()
+        dbm = table.columns[noise][rows].numbers()
         dbm[(dbm < _NOISE_DBM[0]) | (dbm > _NOISE_DBM[1])] = np.nan
         if not np.isnan(dbm).all():
             return NoiseColumn(table.headings[noise], dbm, is_snr=False)
     snrs = [column for column, heading in enumerate(table.headings) if unit_named_by(heading) is Unit.SNR_DB]
     is_settled = table.producer is not None and table.producer.value == table.headings[columns.value]
     if unit is Unit.RSSI_DBM and snrs and snrs[0] != columns.value and not is_settled:
-        return NoiseColumn(table.headings[snrs[0]], levels_db - table.columns[snrs[0]].numbers(), is_snr=True)
+        return NoiseColumn(table.headings[snrs[0]], levels_db - table.columns[snrs[0]][rows].numbers(), is_snr=True)
     return None

@@ -8,11 +8,11 @@ import numpy as np
 
 from relayselect.files.cells import name_in
 from relayselect.files.columns import optional_column, title_of
-from relayselect.files.grouping import combined
+from relayselect.files.grouping import combined, numbered
 from relayselect.files.headings import Role
 from relayselect.files.notes import Assumption, advice
 from relayselect.files.options import Combine, TableOptions
-from relayselect.files.readings import Readings
+from relayselect.files.readings import Ends, Readings
 from relayselect.files.refusals import refusal
 from relayselect.files.row_filters import channels_in
 from relayselect.files.sweeps import Trace, find_rhythm, number_sweeps
@@ -63,11 +63,9 @@ class Snapshots:
         """Ratios per snapshot as each sweep's mean over its channels, which is what a radio that hops would get."""
         order = np.argsort(self.sweeps, kind="stable")
         starts = np.unique(self.sweeps[order], return_index=True)[1]
-        in_order = pdr[:, order]
+        num_tried = np.add.reduceat(1.0 - np.isnan(pdr[:, order]), starts, axis=1)
         with np.errstate(invalid="ignore"):
-            return np.add.reduceat(np.nan_to_num(in_order), starts, 1) / np.add.reduceat(
-                1.0 - np.isnan(in_order), starts, 1
-            )
+            return np.add.reduceat(np.nan_to_num(pdr[:, order]), starts, axis=1) / num_tried
 
 
 @dataclass(frozen=True)
@@ -75,10 +73,14 @@ class LazySnapshots:
     """Makes a table's snapshots when they are first needed."""
 
     readings: Readings
-    links: list[tuple[str, str]]
+    links: list[Ends]
     """Those with a level."""
-    pdr_links: list[tuple[str, str]]
+    pdr_links: list[Ends]
     options: TableOptions
+
+    @cached_property
+    def is_trace(self) -> bool:
+        return is_trace(self.readings, self.options)
 
     @cached_property
     def snapshots(self) -> Snapshots:
@@ -102,19 +104,10 @@ def is_trace(readings: Readings, options: TableOptions) -> bool:
     if optional_column(readings.table, Role.SNAPSHOT) is not None or options.window_s is not None:
         return True
     has_moments = readings.columns.time is not None or len(channels_of(readings)[0]) > 1
-    return has_moments and _share_read_once(readings) < 1
+    return has_moments and readings.share_read_once < 1
 
 
-def _share_read_once(readings: Readings) -> float:
-    """The share of readings that are their link's only one. In a table of current state, they all are."""
-    if len(readings.tx) > 2 * len(readings.nodes) ** 2:  # too many rows for the share to matter
-        return 0.0
-    return float((np.unique(readings.link_keys(), return_counts=True)[1] == 1).sum() / len(readings.tx))
-
-
-def _make_snapshots(
-    readings: Readings, links: list[tuple[str, str]], pdr_links: list[tuple[str, str]], options: TableOptions
-) -> Snapshots:
+def _make_snapshots(readings: Readings, links: list[Ends], pdr_links: list[Ends], options: TableOptions) -> Snapshots:
     """The snapshots of the links that were heard at least once, and of those that have a delivery ratio."""
     channel_names, channels = channels_of(readings)
     if is_trace(readings, options):
@@ -131,29 +124,24 @@ def _make_snapshots(
     sweeps = periods.numbers[first_readings]
     sent = _took_part(readings, readings.tx, snapshot_of) & periods.shows_who_sent
     listened = _took_part(readings, readings.rx, snapshot_of) | (not readings.is_neighbour_table)
+    shape = (len(links), count)
+    cells = _cells(readings, links, snapshot_of)
+    levels_db = _stated_levels(readings, cells, shape, options.combine)
+    levels_db[_between(readings, links, sent, listened) & np.isnan(levels_db)] = -np.inf
+    share_unknown = np.isnan(levels_db).sum() / max(1, levels_db.size)
+    _fill_unknown(levels_db, channels[first_readings])
+
     each = " and ".join(filter(None, [periods.description, "channel" if len(channel_names) > 1 else ""]))
     notes = [f"Made {counted(count, 'snapshot')}, one for each {each}." if each else _ONE_SNAPSHOT]
-
-    levels_db = np.empty((0, count))
-    if links:
-        tx, rx, cells = _cells(readings, links, snapshot_of)
-        levels_db = _stated_levels(readings, cells, (len(links), count), options.combine)
-        levels_db[sent[tx] & listened[rx] & np.isnan(levels_db)] = -np.inf
-        share_unknown = np.isnan(levels_db).mean()
-        _fill_unknown(levels_db, channels[first_readings])
-        notes += (
-            _notes_on_silence(readings, periods, float(np.isinf(levels_db).mean()), float(share_unknown))
-            if each
-            else []
-        )
+    if each and links:
+        notes += _notes_on_silence(readings, periods, float(np.isinf(levels_db).mean()), share_unknown)
     pdr = None
     if readings.ratios is not None:
-        if pdr_links != links:
-            tx, rx, cells = _cells(readings, pdr_links, snapshot_of)
+        cells = cells if pdr_links == links else _cells(readings, pdr_links, snapshot_of)
         size = len(pdr_links) * count
         pdr = readings.ratios.means(cells, size + count)[:size].reshape(-1, count)
         has_row = np.bincount(cells, minlength=size)[:size].reshape(-1, count) > 0
-        pdr[_with_unheard_bursts(sent, sweeps)[tx] & listened[rx] & ~has_row] = 0
+        pdr[_between(readings, pdr_links, _with_unheard_bursts(sent, sweeps), listened) & ~has_row] = 0
     return Snapshots(
         levels_db=levels_db,
         sweeps=sweeps,
@@ -186,21 +174,10 @@ def periods_of(readings: Readings, channels: Codes, options: TableOptions) -> _P
     elif times_s is None:
         periods = _Periods(np.zeros(len(channels), np.int64), None, "")
     else:
-        leaders = _leaders(readings, times_s, channels)
-        order = np.flatnonzero(leaders == np.arange(len(leaders)))
-        order = order[np.argsort(times_s[order], kind="stable")]
-        periods = _periods_in_time(
-            Trace(times_s[order], readings.tx[order], readings.rx[order], channels[order]), options
-        )
-        period_of = np.empty_like(leaders)
-        period_of[order] = periods.numbers
-        is_mostly_state = _share_read_once(readings) > _SHARE_READ_ONCE_IN_STATE
-        periods = _Periods(
-            period_of[leaders], times_s, periods.description, periods.shows_who_sent and not is_mostly_state
-        )
-    return (
-        periods if table.producer is None else periods._replace(shows_who_sent=table.producer.missing_row == "failed")
-    )
+        periods = _periods_by_rhythm(readings, times_s, channels, options)
+    if table.producer is not None:
+        return periods._replace(shows_who_sent=table.producer.missing_row == "failed")
+    return periods
 
 
 def _leaders(readings: Readings, times_s: Floats, channels: Codes) -> Ints:
@@ -218,26 +195,35 @@ def _leaders(readings: Readings, times_s: Floats, channels: Codes) -> Ints:
     return leaders
 
 
-def _periods_in_time(trace: Trace, options: TableOptions) -> _Periods:
-    rhythm = find_rhythm(trace)
-    if rhythm.burst_starts is not None and options.window_s is None:
-        return _Periods(number_sweeps(trace, rhythm.burst_starts), trace.times_s, "sweep of the transmitters")
-    window_s = options.window_s or rhythm.period_s
-    times_s = trace.times_s
-    if rhythm.burst_starts is not None:  # keep a burst in one window, or its late receivers would seem not to hear it
-        starts_s = times_s[rhythm.burst_starts]
-        times_s = np.where(times_s - starts_s < window_s, starts_s, times_s)
-    _, windows = np.unique(np.floor((times_s - times_s[0]) / window_s), return_inverse=True)
-    return _Periods(windows, trace.times_s, f"window of {window_s:.6g} s", rhythm.burst_starts is not None)
+def _periods_by_rhythm(readings: Readings, times_s: Floats, channels: Codes, options: TableOptions) -> _Periods:
+    leaders = _leaders(readings, times_s, channels)
+    order = np.flatnonzero(leaders == np.arange(len(leaders)))
+    order = order[np.argsort(times_s[order], kind="stable")]
+    trace = Trace(times_s[order], readings.tx[order], readings.rx[order], channels[order])
+    period_s, burst_starts = find_rhythm(trace)
+    numbers = np.empty_like(leaders)
+    if burst_starts is not None and options.window_s is None:
+        numbers[order] = number_sweeps(trace, burst_starts)
+        description = "sweep of the transmitters"
+    else:
+        window_s = options.window_s or period_s
+        starts_s = trace.times_s if burst_starts is None else trace.times_s[burst_starts]
+        # Keep a burst in one window, or its late receivers would seem not to hear it.
+        starts_s = np.where(trace.times_s - starts_s < window_s, starts_s, trace.times_s)
+        numbers[order] = np.unique(np.floor((starts_s - starts_s[0]) / window_s), return_inverse=True)[1]
+        description = f"window of {window_s:.6g} s"
+    shows_who_sent = burst_starts is not None and readings.share_read_once <= _SHARE_READ_ONCE_IN_STATE
+    return _Periods(numbers[leaders], times_s, description, shows_who_sent)
 
 
 def _number_snapshots(periods: _Periods, channels: Codes) -> tuple[Ints, Ints]:
     """Each reading's snapshot, counted in order of time, and the first reading of each snapshot."""
     keys = periods.numbers * (int(channels.max()) + 1) + channels
     in_time = np.argsort(keys if periods.times_s is None else periods.times_s, kind="stable")
-    distinct_keys, first_in_time = np.unique(keys[in_time], return_index=True)
-    rank = np.argsort(np.argsort(first_in_time))
-    return rank[np.searchsorted(distinct_keys, keys)], in_time[np.sort(first_in_time)]
+    firsts, numbers = numbered(keys[in_time])
+    snapshot_of = np.empty_like(numbers)
+    snapshot_of[in_time] = numbers
+    return snapshot_of, in_time[firsts]
 
 
 def _cure(periods: _Periods, channels: Codes, most: int) -> str:
@@ -247,16 +233,17 @@ def _cure(periods: _Periods, channels: Codes, most: int) -> str:
     return advice("Give {window_s} or more.", window_s=np.ceil(np.ptp(periods.times_s) / windows))
 
 
-def _cells(readings: Readings, links: list[tuple[str, str]], snapshot_of: Ints) -> tuple[Ints, Ints, Ints]:
-    """The links' two ends, and each reading's flat index in (links, snapshots). Other links share one more row."""
+def _cells(readings: Readings, links: list[Ends], snapshot_of: Ints) -> Ints:
+    """Each reading's flat index in (links, snapshots). The readings of other links share one more row."""
+    row_of = {link: row for row, link in enumerate(links)}
+    rows = np.array([row_of.get(link, len(links)) for link in readings.links])
+    return np.asarray(rows[readings.link_of] * (int(snapshot_of.max()) + 1) + snapshot_of)
+
+
+def _between(readings: Readings, links: list[Ends], sent: Mask, listened: Mask) -> Mask:
+    """Shaped (links, snapshots): whether the link's transmitter sent while its receiver listened."""
     node_of = {name: node for node, name in enumerate(readings.nodes)}
-    tx, rx = np.array([[node_of[end] for end in link] for link in links]).T
-    link_keys = tx * len(node_of) + rx
-    by_key = np.argsort(link_keys)
-    keys = readings.link_keys()
-    link_of = by_key[np.searchsorted(link_keys, keys, sorter=by_key).clip(max=len(by_key) - 1)]
-    link_of[link_keys[link_of] != keys] = len(links)
-    return tx, rx, link_of * (int(snapshot_of.max()) + 1) + snapshot_of
+    return np.asarray(sent[[node_of[tx] for tx, _ in links]] & listened[[node_of[rx] for _, rx in links]])
 
 
 def _stated_levels(readings: Readings, cells: Ints, shape: tuple[int, int], how: Combine) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from relayselect.files.cells import name_in, text_of
+from relayselect.files.cells import name_among, text_of
 from relayselect.files.measured_links import MeasuredLinks
 from relayselect.intake.fields import listed, validated
 from relayselect.intake.radio import read_watts
@@ -46,7 +46,7 @@ def measured_fields(
     if fields.get("symmetric") is not None:
         measured["symmetric"] = fields["symmetric"]
     others = {name: value for name, value in fields.items() if name not in (*_POWERS, "nodes")}
-    return _with_names_as_read(others) | measured, lambda: request_fields()["links"]
+    return _with_names_as_read(others, links.nodes) | measured, lambda: request_fields()["links"]
 
 
 def _in_dbm(fields: Request, power: str, pointer: str = "") -> float | None:
@@ -61,26 +61,26 @@ def _nodes_in_dbm(nodes: Any) -> list[Fields]:
     for index, item in enumerate(listed(nodes, "/nodes", "nodes")):
         pointer = f"/nodes/{index}"
         if isinstance(item, Mapping) and "name" in item:
-            item = {**item, "name": _as_read(item["name"])}
+            item = {**item, "name": item["name"] if item["name"] is None else text_of(item["name"])}
         node = validated(Node, as_document(item), pointer)
         powers = {f"{power}_dbm": _in_dbm(node, power, pointer) for power in ("tx_power", "noise_power")}
         entries.append(node.model_dump(exclude_unset=True, exclude=set(_POWERS)) | powers)
     return entries
 
 
-def _with_names_as_read(fields: Fields) -> Fields:
+def _with_names_as_read(fields: Fields, nodes: list[str]) -> Fields:
     """The fields with each node's name spelt as the reader spells it, so that a graph's own node objects work."""
+
+    def as_read(name: object) -> str | None:
+        return None if name is None else name_among(name, nodes)
+
     spelt = dict(fields)
     if isinstance(fields.get("pairs"), list):
-        spelt["pairs"] = [{key: _as_read(name) for key, name in dict(pair).items()} for pair in fields["pairs"]]
+        spelt["pairs"] = [{key: as_read(name) for key, name in dict(pair).items()} for pair in fields["pairs"]]
     if isinstance(fields.get("gateways"), list):
-        spelt["gateways"] = list(map(_as_read, fields["gateways"]))
+        spelt["gateways"] = list(map(as_read, fields["gateways"]))
     for field in _NAME_LISTS:
         rows = fields.get(field)
         if isinstance(rows, list | tuple):
-            spelt[field] = [list(map(_as_read, row)) if isinstance(row, list | tuple) else row for row in rows]
+            spelt[field] = [list(map(as_read, row)) if isinstance(row, list | tuple) else row for row in rows]
     return spelt
-
-
-def _as_read(name: object) -> str | None:
-    return None if name is None else name_in(text_of(name).strip())
