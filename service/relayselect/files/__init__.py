@@ -1,11 +1,12 @@
-"""Users' files. Links are read in three steps, and `links.read_links` takes all three:
+"""Users' files. Links are read in four steps, of which `links.read_links` takes the first three:
 
-1. `formats/` turns each kind of file into a `Table` of headings and cells, and judges none of them.
+1. `formats/` and `producers/` turn each kind of file into a `Table` of headings and cells. `stacking` joins several.
 2. `readings` interprets that table: `link_columns` finds who sent and who heard, `row_filters` which rows count,
-   and `levels` what the numbers mean.
-3. `links` combines the readings into `MeasuredLinks`: a level per link, and from `snapshots` one per link and moment.
+   `levels` and `delivery` what the numbers mean, and `second_readings` what other columns add or contradict.
+3. `links` combines the readings into `MeasuredLinks`: values per link, and from `snapshots` per link and moment.
+4. `MeasuredLinks.request_fields` makes a request of those, with gains from `powers`.
 
-Each step adds to a list of `notes`, and marks those that are guesses.
+Each step adds to a list of `notes`, and marks those that are guesses. `preview` and `clean_table` show the result.
 
 `hop_matrices` reads layered networks instead. It shares `variables/`, the contents of array files, with `formats/`.
 `node_settings` reads the file of `--nodes`, and `plans` writes and reads saved routes and schedules.

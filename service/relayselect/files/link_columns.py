@@ -1,37 +1,25 @@
 """Which columns of a table hold the transmitter, the receiver and the reading."""
 
 import re
-from itertools import combinations
 from typing import NamedTuple
 
-import numpy as np
-
 from relayselect.files.cells import name_in
-from relayselect.files.columns import column_named, columns_with_role, describe_headings, optional_column, title_of
+from relayselect.files.column_guesses import QUALITIES, Found, among_the_rest, no_such_columns, not_a_power, option_for
+from relayselect.files.columns import column_named, columns_with_role, optional_column, title_of
 from relayselect.files.delivery import delivery_column
 from relayselect.files.headings import Role, meaning_of, role_of, unit_named_by, words_in
-from relayselect.files.notes import Assumption, Doubt, Message, Option, advice, joined
+from relayselect.files.notes import Assumption, Doubt, Message, advice
 from relayselect.files.options import TableOptions
-from relayselect.files.refusals import UnreadableError, refusal
+from relayselect.files.refusals import refusal
 from relayselect.files.stacking import RECEIVER
 from relayselect.files.table import Table
 from relayselect.text import quoted
 
-_Found = dict[str, int]
-"""A column for some of the parts "tx", "rx", "value" and "pdr"."""
-
 _ENDS = (Role.TX, Role.RX, Role.NEIGHBOUR)
-_QUALITIES = (Role.NOT_A_POWER, Role.DELIVERED, Role.LOST, Role.NUM_RECEIVED, Role.NUM_LOST)
 _VAGUE_QUALITIES = ("quality", "received")
 """Headings that usually mean a link quality or a count, but are also put over true levels."""
 _OWN_POWER = re.compile(r"noise|(tx|transmit) ?power")
-_NEVER_A_PART = (Role.TIME, Role.DATE, Role.CHANNEL)
-_TWIN_ENDS = re.compile(r"(.*?) ?(?:a\|\1 ?b|1\|\1 ?2|i\|\1 ?j|u\|\1 ?v)")
-"""Two headings like node_a and node_b, joined by a bar."""
 _AMOUNT = re.compile(r"-?\d+([.,]\d+ ?m?W|([.,]\d+)? ?(dB[a-z]?|[kMG]Hz|[kMG][bB]it/s|[kMG]bps))")
-_ROWS_TO_GUESS_FROM = 1000
-_COLUMNS_TO_GUESS_AMONG = 30
-"""Every two of them are compared."""
 
 
 class Columns(NamedTuple):
@@ -61,7 +49,7 @@ def find_columns(table: Table, options: TableOptions, notes: list[str]) -> Colum
     if "value" in found:
         _check_is_power(table, found["value"], options, notes)
     elif options.unit is not None:
-        raise refusal(_not_a_power(table, found["pdr"]))
+        raise refusal(not_a_power(table, found["pdr"]))
     tx, rx = (found["rx"], found["tx"]) if options.transpose else (found["tx"], found["rx"])
     notes.append(_direction(table, tx, rx, options.transpose))
     channel = optional_column(table, Role.CHANNEL, options.channel_column)
@@ -75,7 +63,7 @@ def _time_column(table: Table, options: TableOptions) -> int | None:
     return optional_column(table, Role.DATE) if column is None else column
 
 
-def _parts_of_list(table: Table, pdr: int | None, options: TableOptions, notes: list[str]) -> _Found:
+def _parts_of_list(table: Table, pdr: int | None, options: TableOptions, notes: list[str]) -> Found:
     """Each part's column: as named by the user or the producer, else by its heading, else by what is left."""
     names = {"tx": options.tx_column, "rx": options.rx_column, "value": options.value_column}
     found = {part: column_named(table, name) for part, name in names.items() if name is not None}
@@ -90,7 +78,7 @@ def _parts_of_list(table: Table, pdr: int | None, options: TableOptions, notes: 
         senders, listeners = _usual_ends(table, has_named_end="tx" in found or "rx" in found)
         values = columns_with_role(table, Role.VALUE)
         if not found.keys() & {"tx", "rx"} and senders and all(_holds_amounts(table, end) for end in senders):
-            raise _no_such_columns(table, ["tx", "rx"], found)
+            raise no_such_columns(table, ["tx", "rx"], found)
     if senders != listeners and (found.get("tx") in listeners or found.get("rx") in senders):
         senders, listeners = listeners, senders  # naming one end is enough to turn the links round
     for part, usual in {"tx": senders, "rx": listeners, "value": values}.items():
@@ -99,7 +87,7 @@ def _parts_of_list(table: Table, pdr: int | None, options: TableOptions, notes: 
             found[part] = _choose(table, part, candidates, notes)
     reading = "pdr" if "pdr" in found or options.pdr_unit is not None else "value"
     if missing := [part for part in ("tx", "rx", reading) if part not in found]:
-        found |= _among_the_rest(table, missing, found, notes)
+        found |= among_the_rest(table, missing, found, notes)
     if len(set(found.values())) < len(found):
         raise refusal("The tx, rx and value columns must be three different columns.")
     if options.tx_column is None and options.rx_column is None and table.producer is None:
@@ -147,10 +135,6 @@ def _tells_the_data_source(table: Table, column: int) -> bool:
     return len(words) == 1 or (has_other_sender and all(map(words.isdisjoint, nodes)))
 
 
-def _is_numeric(table: Table, column: int) -> bool:
-    return bool(2 * np.isfinite(table.columns[column].numbers()).sum() > len(table.lines))
-
-
 def _names_in(table: Table, column: int) -> set[str]:
     return set(table.columns[column].labels(name_in)[0])
 
@@ -162,107 +146,17 @@ def _choose(table: Table, part: str, candidates: list[int], notes: list[str]) ->
     ranked = sorted(candidates, key=lambda index: unit_named_by(table.headings[index]) is None)
     listed = " and ".join(title_of(table, index) for index in ranked)
     if part != "value" and ["name" in words_in(table.headings[index]) for index in ranked] == [False, True]:
-        notes.append(Assumption(f"The columns {listed} both name an end. Took the first; ", _option(part), " chooses."))
+        notes.append(
+            Assumption(f"The columns {listed} both name an end. Took the first; ", option_for(part), " chooses.")
+        )
         return ranked[0]
     if part != "value" or len({meaning_of(table.headings[index]) for index in ranked}) < len(ranked):
-        raise refusal(f"The columns {listed} could each be the {part} column. Choose with ", _option(part), ".")
+        raise refusal(f"The columns {listed} could each be the {part} column. Choose with ", option_for(part), ".")
     notes.append(Assumption(f"The columns {listed} all hold readings; ", advice("{value_column} chooses.")))
     return ranked[0]
 
 
-def _among_the_rest(table: Table, missing: list[str], found: _Found, notes: list[str]) -> _Found:
-    """The missing parts: by position in a table of three columns, or the one column that repeats the other end."""
-    spare = [
-        index
-        for index, heading in enumerate(table.headings)
-        if index not in found.values() and (role_of(heading) not in _NEVER_A_PART or len(heading) == 1)
-    ]
-    roles = [role_of(table.headings[index]) for index in spare]
-    # In the log of one radio, a counter stands beside the column of nodes.
-    is_one_radio = (
-        missing == ["tx", "rx"]
-        and set(roles) == {Role.NODE, None}
-        and len({_is_numeric(table, index) for index in spare}) > 1
-    )
-    if len(table.headings) == 3 and len(spare) == len(missing) and Role.VALUE not in roles and not is_one_radio:
-        assumed = dict(zip(missing, spare, strict=True))
-        listed = ", ".join(f"column {index + 1} is {part}" for part, index in assumed.items())
-        notes.append(Assumption(f"Assumed by position: {listed}."))
-        return assumed
-    pairs = _pairs_with_shared_names(table, found)
-    twins = [
-        pair
-        for pair in pairs
-        if _TWIN_ENDS.fullmatch("|".join(" ".join(words_in(table.headings[end])) for end in pair))
-    ]
-    if missing == ["tx", "rx"] and twins:
-        return dict(zip(missing, twins[0], strict=True))
-    if missing in (["tx"], ["rx"]) and len(pairs) == 1:
-        took = f"Took {title_of(table, pairs[0][1])} as the other end, since it names the same nodes; see "
-        notes.append(Doubt(took, _option(missing[0]), "."))
-        return {missing[0]: pairs[0][1]}
-    raise _no_such_columns(table, missing, found)
-
-
-def _pairs_with_shared_names(table: Table, found: _Found) -> list[tuple[int, int]]:
-    """The columns that could be the two ends, likeliest first. An end that is known comes first in each pair."""
-    known = [found[part] for part in ("tx", "rx") if part in found]
-    free = _unexplained(table, found)
-    nodes = known or [index for index in free if role_of(table.headings[index]) is Role.NODE] or free
-    rows = range(min(len(table.lines), _ROWS_TO_GUESS_FROM))
-    cells = {index: list(map(table.columns[index].text, rows)) for index in known + free}
-    shared = {
-        (first, second): len(set(cells[first]).intersection(cells[second]) - {""})
-        for first, second in combinations(cells, 2)
-        if (first in nodes or second in nodes) and 2 * sum(map(str.__ne__, cells[first], cells[second])) > len(rows)
-    }
-    return sorted(filter(shared.get, shared), key=lambda pair: -shared[pair])
-
-
-def _unexplained(table: Table, found: _Found) -> list[int]:
-    roles = enumerate(map(role_of, table.headings[:_COLUMNS_TO_GUESS_AMONG]))
-    return [index for index, role in roles if index not in found.values() and role in (None, Role.NODE)]
-
-
-def _no_such_columns(table: Table, missing: list[str], found: _Found) -> UnreadableError:
-    """The refusal that shows what the table has, and the options that are likeliest to work."""
-    qualities = [column for role in _QUALITIES for column in columns_with_role(table, role)]
-    if "value" in missing and qualities:
-        return refusal(_not_a_power(table, qualities[0]))
-    lacking = " or the ".join({"tx": "transmitter", "rx": "receiver"}.get(part, "reading") for part in missing)
-    start = f"Found no column for the {lacking}. {describe_headings(table)} "
-    guess = _guess(table, missing, found)
-    cure = [Option(f"{part}_column", table.headings[index] or str(index + 1)) for part, index in guess.items()]
-    options = joined(" and ", map(_option, missing))
-    if len(guess) == len(missing):
-        return refusal(
-            start, "Give ", options, ", and take care which end transmits." if "tx" in guess else ".", cure=cure
-        )
-    has_one_end = any(role_of(heading) in (Role.TX, Role.NEIGHBOUR, Role.NODE) for heading in table.headings)
-    if has_one_end and "rx" in missing and "value" not in missing and RECEIVER not in table.headings:
-        one_radio = advice("If this is the log of one radio, name that receiver with {receiver}. Or else give ")
-        return refusal(start, one_radio, options, ".", cure=[Option("receiver", "NAME")])
-    for_ratios = advice(" Delivery ratios go by {pdr_column}.") if "value" in missing else ""
-    return refusal(start, "If it is a table of links, give ", options, ".", for_ratios)
-
-
-def _guess(table: Table, missing: list[str], found: _Found) -> _Found:
-    """For the ends, the columns that share the most names. For the reading, negative numbers, or the only ones."""
-    ends = [part for part in missing if part in ("tx", "rx")]
-    pairs = _pairs_with_shared_names(table, found) if ends else []
-    guess = dict(zip(ends, pairs[0][-len(ends) :], strict=True)) if pairs else {}
-    numeric = [index for index in _unexplained(table, found | guess) if _is_numeric(table, index)]
-    negative = [index for index in numeric if (table.columns[index].numbers() < 0).any()]
-    if missing[-1] not in ends and (negative or len(numeric) == 1):
-        guess[missing[-1]] = (negative or numeric)[0]
-    return guess
-
-
-def _option(part: str) -> Option:
-    return Option(f"{part}_column")
-
-
-def _doubts_about_ends(table: Table, found: _Found) -> list[str]:
+def _doubts_about_ends(table: Table, found: Found) -> list[str]:
     """Warnings for headings that could be read the other way round, and for other columns that could be an end."""
     doubts: list[str] = []
     ends = [table.headings[found[part]] for part in ("tx", "rx")]
@@ -283,20 +177,11 @@ def _check_is_power(table: Table, column: int, options: TableOptions, notes: lis
     heading = table.headings[column]
     if options.value_column is None and _OWN_POWER.match(" ".join(words_in(heading))):
         notes.append(Doubt(f"{quoted(heading)} sounds like a node's own power, not a link's level. Check the file."))
-    if role_of(heading) not in _QUALITIES or (table.columns[column].numbers() < -1).any():
+    if role_of(heading) not in QUALITIES or (table.columns[column].numbers() < -1).any():
         return
     if options.unit is None or heading.lower() not in _VAGUE_QUALITIES:
-        raise refusal(_not_a_power(table, column))
+        raise refusal(not_a_power(table, column))
     notes.append(Doubt(f"Took {quoted(heading)} as {options.unit.in_words}. That is wrong if it is an LQI or a count."))
-
-
-def _not_a_power(table: Table, column: int) -> str:
-    return Message(
-        f"{title_of(table, column)} is a measure of link quality. LQI, TQ, ETX and delivery ratios are not powers, "
-        f"so no unit fits them. {describe_headings(table)} ",
-        advice("Name a column of RSSI, SNR or path loss with {value_column}, "),
-        advice("or one that tells how many packets arrive with {pdr_column} and {pdr_unit}."),
-    )
 
 
 def _direction(table: Table, tx: int, rx: int, transposed: bool) -> str:

@@ -16,10 +16,11 @@ from relayselect.files.columns import title_of
 from relayselect.files.formats import table_in_file
 from relayselect.files.formats.in_memory import table_in_memory
 from relayselect.files.link_columns import find_columns
-from relayselect.files.measured_links import Links, MeasuredLinks, NoiseFloors
+from relayselect.files.measured_links import MeasuredLinks
 from relayselect.files.node_settings import read_node_settings
 from relayselect.files.notes import Assumption, Headline, Message, advice
 from relayselect.files.options import Combine, PdrUnit, TableOptions, Unit
+from relayselect.files.powers import Links, NoiseFloors
 from relayselect.files.preview import preview_of
 from relayselect.files.readings import Readings, interpret
 from relayselect.files.refusals import UnreadableError, refusal
