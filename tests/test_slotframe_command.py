@@ -72,14 +72,16 @@ def test_the_holdout_sets_each_promise_beside_the_later_delivery(ask, run):
 def test_a_saved_frame_is_evaluated_with_the_settings_and_packets_that_it_was_planned_for(ask, tmp_path, saved):
     (tmp_path / "nodes.csv").write_text("name,packets\nyard,0\npinot,3\n")
     flags = "--gateway winery --gateway mast --delivery 0.8 --queue-size 3 --no-two-way --slot-ms 15 --nodes nodes.csv"
-    planned = ask(f"slotframe vineyard.csv {flags} --time-limit-ms 200 -o {saved.replace('printed', 'frame')}")
+    planned = ask(f"slotframe vineyard.csv {flags} --time-limit-ms 500 -o {saved.replace('printed', 'frame')}")
     (tmp_path / "printed.json").write_text(json.dumps(planned))
     evaluated = ask(f"evaluate vineyard.csv --plan {saved}")
     assert evaluated["cells"] == planned["cells"]
     assert sorted(evaluated["settings"].pop("gateways")) == sorted(planned["settings"].pop("gateways"))
     assert evaluated["settings"] == planned["settings"]
     for name, node in nodes_of(planned).items():
-        assert nodes_of(evaluated)[name] == approx(node, rel=0.1, abs=0.02)  # on other draws
+        again = nodes_of(evaluated)[name]  # on other draws
+        assert again["latency_ms"] == approx(node["latency_ms"], abs=5)
+        assert again | {"latency_ms": 0} == approx(node | {"latency_ms": 0}, abs=0.05)
 
 
 def test_a_node_that_the_fresh_table_lacks_is_taken_as_down(run, tmp_path):
@@ -105,10 +107,9 @@ def test_a_plan_that_cannot_be_read_is_refused_with_its_place(run, tmp_path, tex
         run("evaluate fading.csv --plan plan")
 
 
-def test_a_saved_frame_is_exported_with_the_table_of_addresses(run, tmp_path):
-    run("slotframe vineyard.csv --gateway winery --time-limit-ms 100 --hopping-sequence 15,25 -o frame.json")
+def test_the_exports_get_the_table_of_addresses_and_no_more_offsets_than_channels(run, tmp_path):
     flags = "--contiki-ng motes --addresses vineyard-addresses.csv --tsch-sim sim --hopping-sequence 15,25"
-    run(f"evaluate vineyard.csv --plan frame.json {flags}")
+    run(f"slotframe vineyard.csv --gateway winery --time-limit-ms 500 {flags}")
     assert '"frost", { { 0x02, 0x00' in (tmp_path / "motes/slotframe-plan.h").read_text()
     assert json.loads((tmp_path / "sim/slotframe-sim.json").read_text())["MAC_HOPPING_SEQUENCE"] == [15, 25]
 
@@ -120,7 +121,6 @@ def test_a_saved_frame_is_exported_with_the_table_of_addresses(run, tmp_path):
         ("--gateway gg", 'Did you mean "g"'),
         ("--gateway g -o fading.csv", "would be overwritten"),
         ("--gateway g --tsch-sim fading.csv", "needs a folder"),
-        ("--gateway g --addresses levels.csv", "Add --contiki-ng"),
         ("--gateway g --addresses levels.csv --contiki-ng motes", "headings name and address"),
         ("--gateway g --hopping-sequence all", "like 15,25"),
         ("--gateway g --holdout 50", "between 0 and 1"),

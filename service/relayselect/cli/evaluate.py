@@ -5,11 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
-from relayselect.cli import frame_exports as e
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
 from relayselect.cli.requests import holds_request, read_request
-from relayselect.cli.slotframe import Delivery, QueueSize
+from relayselect.cli.slotframe import DeliveryTarget, QueueSize
 from relayselect.cli.terminal import PICTURES, check_output, reported_notes
 from relayselect.files.options import TableOptions
 
@@ -39,13 +38,8 @@ def evaluate(
     plot: o.Plot = None,
     interference: o.Interference = None,
     hop_axis: o.HopAxis = None,
-    delivery: Delivery = None,
+    delivery: DeliveryTarget = None,
     queue_size: QueueSize = None,
-    output: e.Output = None,
-    contiki_ng: e.ContikiNg = None,
-    tsch_sim: e.TschSim = None,
-    addresses: e.Addresses = None,
-    hopping_sequence: e.HoppingSequence = None,
 ) -> None:
     """Measure routes, a schedule, a slotframe or relays in use. The file is a table of links, or a request."""
     from relayselect.cli.answers import Output, answer_request
@@ -74,19 +68,13 @@ def evaluate(
         delivery=delivery,
         queue_size=queue_size,
     )
-    exports = e.checked_exports(output, contiki_ng, tsch_sim, addresses, hopping_sequence, [file, plan, reading.nodes])
     with reported_notes() as notes:
         in_use = None if plan is None else read_plan(read_bytes(plan), notes)
     if isinstance(in_use, SavedFrame):
-        request = request_for_saved(in_use, file, reading, flags, snapshots)
-        exports.write(request, answer_frame("evaluate", request, shown), url)
+        answer_frame("evaluate", request_for_saved(in_use, file, reading, flags, snapshots), shown)
         return
-    if exports.targets:
-        raise invalid("", "Only a slotframe can be exported. Give one with --plan FILE.")
     if route:
         in_use = Plan(routes=[split_route(text) for text in route])
-    if two_way and in_use is not None and in_use.slots is None:
-        raise invalid("", "--two-way is for schedules. To check routes in reverse, give them in reverse.")
     data = read_bytes(file)
     if in_use is not None and not holds_request(data):
         table = read_table(data, reading)

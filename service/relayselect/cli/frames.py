@@ -1,4 +1,4 @@
-"""Planning, testing and showing a slotframe. This loads pydantic, so a command imports it only when it runs."""
+"""Planning, testing and exporting a slotframe. This loads pydantic, so a command imports it only when it runs."""
 
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,10 @@ from relayselect.cli.answers import Output, print_result, write_plot
 from relayselect.cli.link_tables import TableQuery, read_table
 from relayselect.cli.progress import time_bar
 from relayselect.cli.requests import Operation, ask, holds_request, read_request
-from relayselect.cli.terminal import reported_notes
+from relayselect.cli.terminal import reported_notes, say, writing
 from relayselect.cli.traces import refuse_trace_flags
+from relayselect.errors import invalid
+from relayselect.files.addresses import read_addresses
 from relayselect.files.measured_links import MeasuredLinks
 from relayselect.files.options import TableOptions
 from relayselect.files.saved_frames import SavedFrame, saved_fields
@@ -22,6 +24,8 @@ from relayselect.printing.terminal import print_blocks
 from relayselect.schemas.slotframe import SlotframeEvaluation
 
 Fields = dict[str, Any]
+
+_PLAN = {"cells", "num_slots"}
 
 
 def request_on(table: MeasuredLinks, flags: Fields, snapshots: bool | None, notes: list[str]) -> Fields:
@@ -67,7 +71,7 @@ def plan_on_table(
     request = request_on(table.during(slice(cut)), flags, snapshots, [])
     frame = _asked("slotframe", request, output.url)
     later_request = request_on(table.during(slice(cut, None)), flags, True, [])
-    later = _asked("evaluate", later_request | frame.model_dump(include={"cells", "num_slots"}), output.url)
+    later = _asked("evaluate", later_request | frame.model_dump(include=_PLAN), output.url)
     trial = FrameHoldout.of(frame, later, len(np.unique(sweeps[:cut])), len(np.unique(sweeps[cut:])))
     if output.as_json:
         print_result(request, frame, True, **saved_fields(request), holdout=trial._asdict())
@@ -75,6 +79,35 @@ def plan_on_table(
         print_blocks(holdout_blocks(frame, trial))
     write_plot(output.plot, request, frame)
     return request, frame
+
+
+def stack_fields(addresses: Path | None, hopping_sequence: str | None) -> Fields:
+    """What these flags add to the request of an export. They are read before the work, so that a fault wastes none."""
+    fields: Fields = {}
+    if addresses is not None:
+        with reported_notes() as notes:
+            fields["addresses"] = read_addresses(read_bytes(addresses), notes)
+    if hopping_sequence is not None:
+        channels = hopping_sequence.replace(",", " ").split()
+        if not channels or not all(channel.isdecimal() for channel in channels):
+            raise invalid("", "--hopping-sequence needs the numbers of channels, like 15,25,26,20.")
+        fields["hopping_sequence"] = list(map(int, channels))
+    return fields
+
+
+def write_exports(targets: dict[str, Path], request: Fields, frame: SlotframeEvaluation, url: str | None) -> None:
+    """`targets` has a file or a folder for each format."""
+    notes: list[str] = []
+    for kind, path in targets.items():
+        export = ask("export_slotframe", request | frame.model_dump(include=_PLAN) | {"format": kind}, url)
+        with writing(path):
+            if kind in ("csv", "json"):
+                path.write_bytes(export.files[0].text.encode())
+            else:
+                export.save(path)
+        notes += [f"On a stack the frame has {export.frame_length:,} slots, for beacons and hopping.", *export.notes]
+    for note in dict.fromkeys(notes):
+        say(f"note: {note}")
 
 
 def _asked(operation: Operation, request: Fields, url: str | None) -> SlotframeEvaluation:

@@ -1,17 +1,17 @@
 """`relayselect slotframe`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from relayselect.cli import frame_exports as e
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
 from relayselect.cli.requests import read_request
 from relayselect.cli.terminal import PICTURES, check_output
 from relayselect.files.options import TableOptions
 
-Delivery = Annotated[
+DeliveryTarget = Annotated[
     float | None, Option(metavar="SHARE", help="How often each node's packet must arrive within a frame (0.99).")
 ]
 QueueSize = Annotated[int | None, Option(help="The packets that a node can hold (8).")]
@@ -22,7 +22,7 @@ def slotframe(
     files: o.LinkFiles,
     reading: TableOptions,
     gateway: o.Gateways = None,
-    delivery: Delivery = None,
+    delivery: DeliveryTarget = None,
     channels: Annotated[int | None, Option(help="The channel offsets to use. The default is all.")] = None,
     queue_size: QueueSize = None,
     two_way: Annotated[
@@ -36,16 +36,16 @@ def slotframe(
     url: o.Url = None,
     as_json: o.AsJson = False,
     plot: o.Plot = None,
-    output: e.Output = None,
-    contiki_ng: e.ContikiNg = None,
-    tsch_sim: e.TschSim = None,
-    addresses: e.Addresses = None,
-    hopping_sequence: e.HoppingSequence = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="Save it in this .csv or .json file.")] = None,
+    contiki_ng: Annotated[Path | None, Option(metavar="FOLDER", help="Write a Contiki-NG project.")] = None,
+    tsch_sim: Annotated[Path | None, Option(metavar="FOLDER", help="Write a simulation for tsch-sim.")] = None,
+    addresses: Annotated[Path | None, Option(metavar="FILE", help="For Contiki-NG, each name and address.")] = None,
+    hopping_sequence: Annotated[str | None, Option(help="The radio channels, like 15,25,26,20 (all 16).")] = None,
     time_limit_ms: o.TimeLimitMs = None,
 ) -> None:
     """Plan a TSCH slotframe with retries, in which every node's packets reach a gateway often enough."""
     from relayselect.cli.answers import Output
-    from relayselect.cli.frames import answer_frame, plan_on_table
+    from relayselect.cli.frames import answer_frame, plan_on_table, stack_fields, write_exports
     from relayselect.cli.link_tables import read_table
     from relayselect.cli.traces import refuse_trace_flags
     from relayselect.errors import invalid
@@ -53,9 +53,15 @@ def slotframe(
 
     if plot is not None:
         check_output(plot, PICTURES)
-    exports = e.checked_exports(output, contiki_ng, tsch_sim, addresses, hopping_sequence, [*files, reading.nodes])
+    targets = {kind: folder for kind, folder in (("contiki-ng", contiki_ng), ("tsch-sim", tsch_sim)) if folder}
+    if any(folder.is_file() for folder in targets.values()):
+        raise invalid("", "An export to a stack needs a folder, and this is a file. Give another name.")
+    if output is not None:
+        check_output(output, [".csv", ".json"], inputs=[*files, reading.nodes, addresses])
+        targets = {output.suffix.lower().removeprefix("."): output} | targets
+    for_stack = stack_fields(addresses, hopping_sequence)
     if channels is None and hopping_sequence is not None:
-        channels = min(len(exports.fields["hopping_sequence"]), MAX_CHANNELS)
+        channels = min(len(for_stack["hopping_sequence"]), MAX_CHANNELS)
     shown = Output(url, as_json, plot)
     flags = o.given_flags(
         None,
@@ -79,4 +85,4 @@ def slotframe(
             raise invalid("", f"The request has no gateways. {advice}")
         refuse_trace_flags(bool(snapshots), holdout)
         frame = answer_frame("slotframe", request, shown)
-    exports.write(request, frame, url)
+    write_exports(targets, request | for_stack, frame, url)

@@ -1,11 +1,11 @@
 """What a TSCH stack needs beside the planned cells: a frame length, a cell for beacons, and time sources."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass
 from itertools import count
 
 import networkx as nx
+import numpy as np
 
 from relayselect.errors import invalid
 from relayselect.model.delivery import DeliveryTable
@@ -72,11 +72,19 @@ def installation_of(request: ExportRequest, table: LinkTable, frame: SlotframeEv
         notes.append("Planned with two_way off. The promise holds only if pdr already counts lost acknowledgements.")
     ratios = table.delivery
     time_sources = _time_sources(nodes, table, ratios, notes)
-    senders = {table.index[name] for name in time_sources.values()}
-    heard = Counter(rx for tx, rx in zip(ratios.transmitters, ratios.receivers, strict=True) if tx in senders)
-    period_s = math.ceil(_FRAMES_PER_BEACON * max(heard.values(), default=1) * length * request.slot_ms / 1000)
+    carries_beacons = np.isin(ratios.transmitters, [table.index[name] for name in time_sources.values()])
+    most_heard = np.bincount(ratios.receivers[carries_beacons], minlength=1).max()
+    period_s = math.ceil(_FRAMES_PER_BEACON * most_heard * length * request.slot_ms / 1000)
     period_s = max(period_s, _SHORTEST_BEACON_PERIOD_S)
     return Installation(request, table, ratios, frame, nodes, length, hopping_sequence, time_sources, period_s, notes)
+
+
+def gateways_of(nodes: list[FrameNode]) -> dict[str, str]:
+    """Where each node's packets arrive. Parents must be listed before their children."""
+    gateways: dict[str, str] = {}
+    for node in nodes:
+        gateways[node.name] = node.name if node.parent is None else gateways[node.parent]
+    return gateways
 
 
 def _hopping_sequence(request: ExportRequest, frame: SlotframeEvaluation) -> list[int]:
@@ -96,12 +104,13 @@ def _hopping_sequence(request: ExportRequest, frame: SlotframeEvaluation) -> lis
 
 def _time_sources(nodes: list[FrameNode], table: LinkTable, ratios: DeliveryTable, notes: list[str]) -> dict[str, str]:
     """A node follows its parent. The trees of several gateways are joined by their best links, to share one clock."""
-    graph = nx.Graph()
-    graph.add_nodes_from(node.name for node in nodes)
+    gateway_of = gateways_of(nodes)
+    graph = nx.empty_graph(gateway_of)
     both_ways = (ratios.pdr * ratios.pdr_between(ratios.receivers, ratios.transmitters)).mean(axis=1)
-    for tx, rx, share in zip(ratios.transmitters, ratios.receivers, both_ways.tolist(), strict=True):
-        if share > 0 and table.names[tx] in graph and table.names[rx] in graph:
-            graph.add_edge(table.names[tx], table.names[rx], weight=share)
+    for link in np.flatnonzero(both_ways):
+        tx, rx = table.names[ratios.transmitters[link]], table.names[ratios.receivers[link]]
+        if tx in gateway_of and rx in gateway_of and gateway_of[tx] != gateway_of[rx]:
+            graph.add_edge(tx, rx, weight=both_ways[link])
     graph.add_edges_from([(node.name, node.parent) for node in nodes if node.parent is not None], weight=math.inf)
     forest = nx.maximum_spanning_tree(graph)
 
@@ -112,7 +121,9 @@ def _time_sources(nodes: list[FrameNode], table: LinkTable, ratios: DeliveryTabl
             if place > 0:
                 notes.append(f"{quoted(gateway)} starts a network of its own: no link joins it to the first both ways.")
     for name, source in sources.items():
-        if (share := forest.edges[name, source]["weight"]) <= 1:
-            link = f"a link of {share:.0%} both ways"
-            notes.append(f"{quoted(name)} takes its time from {quoted(source)} in another gateway's tree, over {link}.")
+        if gateway_of[name] != gateway_of[source]:
+            notes.append(
+                f"{quoted(name)} takes its time from {quoted(source)} in another gateway's tree, "
+                f"over a link of {graph.edges[name, source]['weight']:.0%} both ways."
+            )
     return sources

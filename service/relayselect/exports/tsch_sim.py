@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from relayselect.exports import templates
-from relayselect.exports.installation import Installation
+from relayselect.exports.installation import Installation, gateways_of
 from relayselect.model.arrays import Floats
 
 _LEAST_FRAMES = 2000
@@ -20,9 +20,7 @@ _LOG_LEVELS = {"Main": 1, "App": 2, "Node": 2, "TSCH": 2}
 def write(plan: Installation) -> dict[str, str]:
     """The simulation's files by name."""
     ids = {name: number + 1 for name, number in plan.numbers.items()}
-    gateways: dict[str, int] = {}
-    for node in plan.nodes:
-        gateways[node.name] = ids[node.name] if node.parent is None else gateways[node.parent]
+    gateways = gateways_of(plan.nodes)
     in_tree = _tree_links(plan, ids)
     qualities = _mean_qualities(plan, ids) | {link: float(pdr.mean()) for link, pdr in in_tree.items()}
     num_frames = math.ceil(_LEAST_FRAMES / plan.ratios.num_snapshots) * plan.ratios.num_snapshots
@@ -58,7 +56,7 @@ def write(plan: Installation) -> dict[str, str]:
                 | {
                     "id": ids[node.name],
                     "parent": ids.get(node.parent or ""),
-                    "gateway": gateways[node.name],
+                    "gateway": ids[gateways[node.name]],
                     "time_source": ids.get(plan.time_sources.get(node.name, "")),
                 }
                 for node in plan.nodes
@@ -84,11 +82,10 @@ def _tree_links(plan: Installation, ids: dict[str, int]) -> dict[tuple[int, int]
 
 
 def _mean_qualities(plan: Installation, ids: dict[str, int]) -> dict[tuple[int, int], float]:
-    """Every link that is heard, so that cells which should not share a channel would collide."""
-    qualities = {}
-    for links, shares in ((plan.table, 0.0), (plan.ratios, plan.ratios.pdr.mean(axis=1))):
-        for tx, rx, share in np.broadcast(links.transmitters, links.receivers, shares):
-            sender, receiver = plan.table.names[tx], plan.table.names[rx]
-            if sender in ids and receiver in ids and (share > 0 or links is plan.table):
-                qualities[ids[sender], ids[receiver]] = float(share)
-    return qualities
+    """Every link that delivers anything, so that cells which should not share a channel would collide."""
+    names, ratios = plan.table.names, plan.ratios
+    return {
+        (ids[names[tx]], ids[names[rx]]): share
+        for tx, rx, share in zip(ratios.transmitters, ratios.receivers, ratios.pdr.mean(axis=1).tolist(), strict=True)
+        if share > 0 and names[tx] in ids and names[rx] in ids
+    }
