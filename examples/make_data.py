@@ -62,7 +62,7 @@ BEST_PDR = 0.97
 DRIFT_DB = 0.7
 SOLAR_NODE = "frost"
 DARK_HOUR = 4
-"""By then the solar node's battery is flat."""
+"""By then the solar node's battery is flat, and its links are logged with no RSSI and a ratio of 0."""
 
 
 def distances_m(positions):
@@ -131,9 +131,9 @@ def write_vineyard(folder):
         rssi_dbm = mean_dbm + rng.normal(0, DRIFT_DB, mean_dbm.shape)
         heard = rng.binomial(BURST, BEST_PDR / (1 + np.exp((HALF_ARRIVE_DBM - rssi_dbm) / DB_PER_LOGIT)))
         for tx, rx in np.argwhere((heard > 0) & (rssi_dbm >= SENSITIVITY_DBM)).tolist():
-            if start.hour != DARK_HOUR or SOLAR_NODE not in (names[tx], names[rx]):
-                time = start + timedelta(seconds=5 * tx)
-                rows.append((time, names[tx], names[rx], round(rssi_dbm[tx, rx]), heard[tx, rx] / BURST))
+            is_down = start.hour == DARK_HOUR and SOLAR_NODE in (names[tx], names[rx])
+            reading = ("", 0) if is_down else (round(rssi_dbm[tx, rx]), heard[tx, rx] / BURST)
+            rows.append((start + timedelta(seconds=5 * tx), names[tx], names[rx], *reading))
     write(folder / "vineyard.csv", "time,src,dst,rssi_dbm,pdr", rows)
     write(folder / "vineyard-nodes.csv", "name,x,y", zip(names, *positions.T, strict=True))
     addresses = [f"02:00:00:00:00:00:00:{number + 1:02x}" for number in range(len(names))]
