@@ -150,7 +150,7 @@ def test_a_file_that_crashes_its_native_reader_is_refused():
     plain = io.BytesIO()
     savemat(plain, {"rssi": MATRIX})
     data = bytearray(plain.getvalue())
-    data[data.index(struct.pack("<2I", 9, 72)) + 1] = 0x7F  # a type of number that SciPy looks up unchecked
+    data[data.index(struct.pack("<2I", 9, 72))] = 0  # a type of number that SciPy looks up unchecked
     with pytest.raises(InvalidInputError, match="damaged"):
         table_in(bytes(data))
 

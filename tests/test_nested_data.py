@@ -104,3 +104,8 @@ def test_titles_above_a_table_do_not_make_it_yaml():
 
 def test_a_wrapped_graph_still_says_that_it_is_undirected():
     assert read(json.dumps({"status": "ok", "result": {"edges": RECORDS[:1], "directed": False}})).symmetric
+
+
+def test_one_radio_s_stations_may_be_keyed_by_their_addresses():
+    stations = json.dumps({"freq": 2412, "clients": {"aa:01": {"signal": -60}, "aa:02": {"signal": -70}}})
+    assert read(stations, receiver="ap").levels_db == {("aa:01", "ap"): -60, ("aa:02", "ap"): -70}

@@ -81,6 +81,11 @@ def test_the_gateways_of_a_relayed_uplink_heard_the_relay():
     assert read(log).levels_db == {("pump", "pole"): -4, ("pole", "silo"): 6}
 
 
+def test_an_snr_that_is_there_but_is_no_number_is_not_0():
+    broken = chirpstack_4(1, [("silo", "n/a")])
+    assert read(lines(chirpstack_4(0, [("silo", -8)]), broken)).levels_db == {("pump", "silo"): -8}
+
+
 def test_fsk_has_no_snr_of_0():
     fsk = chirpstack_4(1, [("silo", 0)]) | {"txInfo": {"modulation": {"fsk": {}}}}
     assert read(lines(chirpstack_4(0, [("silo", -8)]), fsk)).levels_db == {("pump", "silo"): -8}

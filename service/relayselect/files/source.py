@@ -99,7 +99,9 @@ def reporting_damage(kind: str) -> Iterator[None]:
     except MemoryError:
         raise invalid("", "The file needs more memory than there is. Save only the readings.") from None
     except Exception as error:  # the libraries raise nearly anything on a damaged file
-        raise invalid("", f"The file is damaged or not {kind}: {printable(str(error))}.") from None
+        raise invalid(
+            "", f"The file is damaged or not {kind}: {printable(' '.join(str(error).split())[:300])}."
+        ) from None
 
 
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:

@@ -63,7 +63,8 @@ def table_at(place: Place, options: TableOptions, notes: list[str]) -> Table:
             heading = f"{field.noun or 'outer'}.{field.heading}" if field.heading in columns else field.heading
             columns.setdefault(heading, field.column)
             keys = sorted(field.texts) if field.is_key and ends and role_of(heading) is None else []
-            if 1 < len(keys) <= _FEW_KEYS and not keys[0].isdecimal() and not options.where:
+            are_ids = len(keys) == len(place.values) and any(end.depth == 0 for end in ends)
+            if 1 < len(keys) <= _FEW_KEYS and not (are_ids or keys[0].isdecimal() or options.where):
                 cure = Option("where", f"{heading}={keys[0]}")
                 notes.append(Assumption(f"Merged the links under {', '.join(map(quoted, keys))}; ", cure, " picks."))
     return Table(list(columns), list(columns.values()), np.arange(1, len(place.values) + 1), "Record")
@@ -101,7 +102,7 @@ def _fields_of(start: Place, allowance: Allowance) -> list[_Field]:
 
 
 def _ends(fields: list[_Field], options: TableOptions, notes: list[str]) -> dict[_Field, str]:
-    """The two fields that name the ends, with headings that tell their parts. Nothing if there are not two."""
+    """The two fields that name the ends, with headings that tell their parts. Nothing if it is unclear."""
     names = sorted((f for f in fields if role_of(f.heading) not in _SHARED), key=_preference)
     depth = min((f.depth for f in names if {role_of(f.heading), role_of(f.noun)} & set(ENDS)), default=None)
     together = {f: f.heading for f in names if f.depth == depth and not f.is_key}
@@ -110,8 +111,8 @@ def _ends(fields: list[_Field], options: TableOptions, notes: list[str]) -> dict
     inners = [field for field in names if field.depth == names[0].depth][:_FEW_KEYS]
     outers = [field for field in names if field.depth > names[0].depth and field.heading != "to"][: 2 * _FEW_KEYS]
     pairs = list(product(inners, outers))
-    if not pairs:
-        return {}
+    if not pairs:  # a named receiver is the other end
+        return {names[0]: "neighbor"} if options.receiver and names and depth is None else {}
     inner, outer = next(((a, b) for a, b in pairs if a.texts & b.texts), pairs[0])  # as nodes are named at both ends
     notes.append(f"Took the ends from each record's {_title(inner)} and the {_title(outer)} of what holds it.")
     signs = [(inner.noun, inner, outer), (inner.heading, inner, outer), (outer.heading, outer, inner)]

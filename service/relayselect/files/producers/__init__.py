@@ -47,8 +47,10 @@ def table_of_producer(document: Any, options: TableOptions, notes: list[str]) ->
     producer, *others = {replace(producer, name=names) for producer in found}
     if others:
         raise refusal(f"The file mixes {names}. Pick one kind with ", Option("records"), ".")
-    links = _usable([link for links in found.values() for link in links], options, notes)
-    return _table(producer, links, options)
+    links = [link for links in found.values() for link in links]
+    if all(link.cells[producer.value] is None and link.cells.get("rssi") for link in links):
+        producer = replace(producer, value="rssi")
+    return _table(producer, _usable(links, producer.value, options, notes), options)
 
 
 def _known_records(document: Any) -> Iterator[tuple[ModuleType, Record]]:
@@ -70,13 +72,14 @@ def _module_of(keys: tuple[Any, ...]) -> ModuleType | None:
     return next((module for module in _MODULES if any(sign <= names for sign in module.SIGNS)), None)
 
 
-def _usable(links: list[Heard], options: TableOptions, notes: list[str]) -> list[Heard]:
+def _usable(links: list[Heard], value: str, options: TableOptions, notes: list[str]) -> list[Heard]:
     """Without the unusable ones, nor those with no receiver if others have one and the user names none."""
     can_do_without = not options.receiver and options.rx_column is None
     can_do_without &= any(link.rx and not link.unusable for link in links)
     skipped: dict[str, list[Heard]] = defaultdict(list)
     for link in links:
-        skipped[link.unusable or (_NO_RECEIVER if can_do_without and not link.rx else "")].append(link)
+        why = link.unusable or ("with no level" if link.cells[value] is None else "")
+        skipped[why or (_NO_RECEIVER if can_do_without and not link.rx else "")].append(link)
     usable = skipped.pop("", [])
     for why, each in skipped.items():
         notes.append(Assumption(f"Skipped {counted(len(each), 'reading')} ", why, "."))
@@ -96,4 +99,4 @@ def _table(producer: Producer, links: list[Heard], options: TableOptions) -> Tab
     columns = {name: cells for name, cells in columns.items() if any(cells)}
     Allowance(options.max_bytes).spend(cells=len(links) * len(columns))
     table = table_of(list(columns), enumerate(map(list, zip(*columns.values(), strict=True)), 1), "Reading")
-    return replace(table, producer=producer if producer.value in columns else replace(producer, value="rssi"))
+    return replace(table, producer=producer)

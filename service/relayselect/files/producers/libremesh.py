@@ -20,5 +20,5 @@ def links_in(stations: list[Record], notes: list[str]) -> Iterator[Heard]:
     if len({station.text("iface") for station in stations}) > 1:
         notes.append(Assumption("Each radio is a node, so no route passes between two radios of one router."))
     for station in stations:
-        if signal := station.text("signal"):
-            yield Heard(station.text("dst_mac").lower(), station.text("src_mac").lower(), {"signal": signal}, station)
+        cells = {"signal": station.number("signal")}
+        yield Heard(station.text("dst_mac").lower(), station.text("src_mac").lower(), cells, station)

@@ -10,6 +10,7 @@ from relayselect.files.producers.record import Heard, Record
 from relayselect.files.table import Producer
 
 UPLINKS = Producer(name="LoRaWAN uplinks", tx="device", rx="gateway", value="snr", missing_row="failed")
+_SNR = ("snr", "lora_snr")
 
 
 def device_names(devices: Iterable[tuple[str, str]]) -> dict[str, str]:
@@ -24,19 +25,15 @@ def device_names(devices: Iterable[tuple[str, str]]) -> dict[str, str]:
 def receptions(device: str, gateways: Iterable[tuple[str, Record]], time: str, rate: Record) -> Iterable[Heard]:
     """A reading for each gateway, from its best antenna. `rate` has a field that is named for the modulation."""
     best = {}
-    for gateway, record in sorted(gateways, key=lambda entry: _snr(entry[1])):
-        cells = {"snr": _snr(record), "rssi": record.text("rssi", "channel_rssi"), "time": time}
+    for gateway, record in sorted(gateways, key=lambda entry: entry[1].number(*_SNR) or 0):
+        cells = {"snr": record.number_or_0(*_SNR), "rssi": record.text("rssi", "channel_rssi"), "time": time}
         why = "that have no SNR, as in FSK" if "fsk" in rate or "lr_fhss" in rate else ""
         best[gateway] = Heard(device, gateway, cells, record, why if device and gateway else "of unnamed radios")
     return best.values()
 
 
-def _snr(reception: Record) -> float:
-    return reception.number("snr", "lora_snr") or 0
-
-
 def with_snr_if_kept(links: list[Heard], rates: list[Record]) -> list[Heard]:
-    """An omitted SNR is 0, as in all of protobuf's JSON, unless the log was cut down to its RSSI."""
+    """An omitted SNR is 0, unless the log was cut down to its RSSI."""
     if any(link.cells["snr"] for link in links) or any("lora" in rate for rate in rates):
         return links
     return [link._replace(cells=link.cells | {"snr": None}) for link in links]

@@ -10,6 +10,7 @@ The radio that heard it is MQTT's `sender`, and the Python API does not name it.
 import re
 from collections.abc import Iterator
 
+from relayselect.files.cells import name_in
 from relayselect.files.notes import Doubt
 from relayselect.files.producers.record import Heard, Record, folded
 from relayselect.files.table import Producer
@@ -50,7 +51,7 @@ def _neighbours(report: Record, time: str) -> Iterator[Heard]:
     node = _node(report.text("node_id"))
     for each in report.entries("neighbors"):
         if node and (neighbour := _node(each.text("node_id"))) and ("snr" in each or "rssi" not in each):
-            yield Heard(neighbour, node, {"snr": each.number("snr") or 0, "time": time}, each)
+            yield Heard(neighbour, node, {"snr": each.number_or_0("snr"), "time": time}, each)
 
 
 def _last_hop(packet: Record, time: str, counts_hops: bool) -> Heard:
@@ -66,12 +67,12 @@ def _last_hop(packet: Record, time: str, counts_hops: bool) -> Heard:
     elif hops is None and counts_hops:
         why = "of packets that do not say whether they were relayed"
     receiver = packet.inherited(*_RECEIVERS)
-    cells = {"snr": packet.number("rx_snr", "snr") or 0, "rssi": packet.text("rx_rssi", "rssi"), "time": time}
+    cells = {"snr": packet.number_or_0("rx_snr", "snr"), "rssi": packet.text("rx_rssi", "rssi"), "time": time}
     record = Record({name: _node(receiver) or receiver for name in _RECEIVERS if name in packet}, packet)
     return Heard(_node(packet.text("from")), _node(receiver) or receiver, cells, record, why)
 
 
 def _node(name: str) -> str:
     """The number of a node that is written either way: !00000021 is 33. Nothing if it is no node."""
-    match = _NODE.fullmatch(name)
-    return "" if match is None else str(int(match["hex"], 16)) if match["hex"] else name
+    match = _NODE.fullmatch(name_in(name))
+    return "" if match is None else str(int(match["hex"], 16)) if match["hex"] else match[0]

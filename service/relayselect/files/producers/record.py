@@ -52,6 +52,10 @@ class Record:
     def number(self, *names: str) -> float | None:
         return number_in(self.text(*names))
 
+    def number_or_0(self, *names: str) -> float | None:
+        """Protobuf's JSON omits a field that is 0. One that is there but holds no number is None."""
+        return self.number(*names) if any(name in self for name in names) else 0
+
     def inherited(self, *names: str) -> str:
         """As `text`, but also from what holds the record."""
         return next(filter(None, (record.text(*names) for record in self._outwards())), "")

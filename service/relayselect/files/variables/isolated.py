@@ -7,18 +7,17 @@ import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from typing import TypeVar, cast
 
 from relayselect.errors import InvalidInputError, invalid
-from relayselect.files.formats.node_arrays import table_in_variables
-from relayselect.files.options import TableOptions
+from relayselect.files.options import ArrayOptions
 from relayselect.files.refusals import UnreadableError, refusal
-from relayselect.files.table import Table
-from relayselect.files.variables import list_variables
+from relayselect.files.variables import list_variables, needs_native_reader
 
 _PROCESSOR_S = 15
-"""Over twice what the largest array that may be loaded takes."""
+"""Several times what the largest array that may be loaded takes."""
 _WAIT_S = 10 * _PROCESSOR_S
 """For a busy machine, and for systems that cannot limit processor time."""
 _BASE_BYTES = 256 << 20
@@ -26,11 +25,17 @@ _BYTES_PER_BYTE = 8
 """For Python and the libraries, and for the copies that turn an array into a table."""
 
 
-def table_in_isolation(data: bytes, options: TableOptions, notes: list[str]) -> Table:
+_Result = TypeVar("_Result")
+
+
+def read_variables(read: Callable[..., _Result], data: bytes, options: ArrayOptions, notes: list[str]) -> _Result:
+    """What `read(variables, options, notes=notes)` makes of an array file."""
+    if not needs_native_reader(data):
+        return read(list_variables(data, options.max_bytes), options, notes=notes)
     try:
         answer = subprocess.check_output(
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-            input=pickle.dumps((data, replace(options, nodes=None))),
+            input=pickle.dumps((read, data, options)),
             stderr=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
             timeout=_WAIT_S,
@@ -39,14 +44,14 @@ def table_in_isolation(data: bytes, options: TableOptions, notes: list[str]) -> 
         raise invalid("", "The file is damaged, or needs too much memory or time. Save only the readings.") from None
     outcome, new_notes = pickle.loads(answer)  # what `serve` wrote, and no part of the file
     notes += new_notes
-    if isinstance(outcome, Table):
-        return outcome
-    raise refusal(outcome)
+    if isinstance(outcome, str):
+        raise refusal(outcome)
+    return cast(_Result, outcome)
 
 
 def serve() -> None:
-    """Reads a file and its options from standard input, and writes its table or why it has none."""
-    data, options = pickle.load(sys.stdin.buffer)
+    """Takes the arguments of `read_variables` from standard input, and writes its result or why it has none."""
+    read, data, options = pickle.load(sys.stdin.buffer)
     if sys.platform == "linux":
         import resource
 
@@ -60,7 +65,7 @@ def serve() -> None:
                 resource.setrlimit(kind, (most, most))
     notes: list[str] = []
     try:
-        outcome: Table | str = table_in_variables(list_variables(data, options.max_bytes), options, notes)
+        outcome = read(list_variables(data, options.max_bytes), options, notes=notes)
     except InvalidInputError as error:
         outcome = error.message if isinstance(error, UnreadableError) else error.problem.detail
     pickle.dump((outcome, notes), sys.stdout.buffer)
