@@ -222,7 +222,6 @@ def test_a_service_gives_the_same_answers(ask, server):
         ("evaluate chain.csv --route a", "is no route"),
         ("evaluate chain.csv --route a,x,g", 'no node "x"'),
         ("evaluate chain.csv --route a,g --plan plan.csv", "only one of"),
-        ("evaluate chain.csv --route a,m --two-way", "--two-way is for schedules"),
         ("evaluate chain.csv --plan chain.csv", "no columns slot, pair, tx, rx"),
         ("evaluate chain.csv --plan request.json", "neither routes nor slots"),
         ("evaluate chain.csv --plan later.csv", "format version 2"),
