@@ -12,7 +12,7 @@ from relayselect.intake.nodes import read_node
 from relayselect.model.graph import LinkTable
 from relayselect.model.limits import MAX_SCHEDULED_NODES
 from relayselect.schemas.slotframe import EvaluateSlotframeRequest, GivenCell, SlotframeRequest
-from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Frame, generations
+from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Frame, Tree
 from relayselect.text import counted, quoted
 
 
@@ -43,8 +43,8 @@ def read_lossy_mesh(request: SlotframeRequest) -> LossyMesh:
     if packets.max() > request.queue_size:
         raise invalid(
             "/queue_size",
-            f"{quoted(table.names[packets.argmax()])} starts each frame with {packets.max()} packets, and a queue holds "
-            f"{request.queue_size}. Raise queue_size, or lower its packets.",
+            f"{quoted(table.names[packets.argmax()])} starts each frame with {packets.max()} packets, "
+            f"and a queue holds {request.queue_size}. Raise queue_size, or lower its packets.",
         )
 
     delivery = table.delivery
@@ -113,13 +113,14 @@ def read_cells(request: EvaluateSlotframeRequest, mesh: LossyMesh) -> Frame:
             )
         parents[tx] = rx
         cells.append((cell.slot, cell.channel, tx))
-    looping = np.setdiff1d(np.arange(table.num_nodes), np.concatenate(generations(parents)))
+    tree = Tree(parents)
+    looping = np.flatnonzero(tree.has_parent & ~tree.over_routes(np.logical_or, ~tree.has_parent))
     if len(looping):
         raise invalid(
             first_cells[int(looping[0])],
             f"The parents of {quoted(table.names[looping[0]])} lead round in a loop. Let them lead to a gateway.",
         )
-    return Frame(parents, *np.array(sorted(cells), np.int64).reshape(-1, 3).T.copy())
+    return Frame(tree, *np.array(sorted(cells), np.int64).reshape(-1, 3).T.copy())
 
 
 def _read_ends(cell: GivenCell, mesh: LossyMesh, pointer: str) -> tuple[int, int]:

@@ -62,7 +62,8 @@ def evaluation_job(request: EvaluateSlotframeRequest, mesh: LossyMesh, budget: B
     if len(frame.senders) > room:
         raise invalid(
             "/cells",
-            f"There are {len(frame.senders):,} cells, and the memory budget holds {room:,}. Raise RELAYSELECT_MEMORY_MIB.",
+            f"There are {len(frame.senders):,} cells, and the memory budget holds {room:,}. "
+            "Raise RELAYSELECT_MEMORY_MIB.",
         )
     limit_ms = min(request.time_limit_ms, budget.max_time_limit_ms)
 

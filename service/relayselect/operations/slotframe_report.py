@@ -9,7 +9,7 @@ from relayselect.intake.slotframe import LossyMesh
 from relayselect.model.arrays import Ints
 from relayselect.schemas.slotframe import BelowTarget, FrameNode, SlotframeRequest
 from relayselect.solvers.slotframe.measure import Measurement, latency
-from relayselect.solvers.slotframe.model import LOSS_ROUNDING, NO_PARENT, Frame, over_routes
+from relayselect.solvers.slotframe.model import LOSS_ROUNDING, Frame, Tree
 from relayselect.solvers.slotframe.routes import Routes, least_chance
 from relayselect.text import counted, quoted
 
@@ -18,18 +18,17 @@ def frame_fields(
     request: SlotframeRequest, mesh: LossyMesh, frame: Frame, measured: Measurement, num_slots: int
 ) -> dict[str, Any]:
     """The fields of a `SlotframeEvaluation`, but for `below_target`."""
-    problem, names, parents = mesh.problem, mesh.table.names, frame.parents
-    hops = over_routes(np.add, (parents != NO_PARENT).astype(np.int64), parents)
-    has_route = over_routes(np.logical_or, problem.is_gateway, parents)
-    receivers = parents[frame.senders]
+    problem, names, tree = mesh.problem, mesh.table.names, frame.tree
+    has_route = tree.over_routes(np.logical_or, problem.is_gateway)
+    receivers = tree.parents[frame.senders]
     num_cells = np.bincount(frame.senders, minlength=problem.num_nodes)
     slots_awake = measured.tries + np.bincount(receivers, minlength=problem.num_nodes)
     latency_ms = latency(problem, frame) * request.slot_ms
     nodes = [
         FrameNode(
             name=names[node],
-            parent=None if parents[node] == NO_PARENT else names[parents[node]],
-            hops=hops[node] if has_route[node] else None,
+            parent=names[tree.parents[node]] if tree.has_parent[node] else None,
+            hops=tree.hops[node] if has_route[node] else None,
             packets=problem.packets[node],
             delivery=_delivery(measured, node) if problem.packets[node] else None,
             latency_ms=None if math.isnan(latency_ms[node]) else latency_ms[node],
@@ -49,12 +48,12 @@ def frame_fields(
 
 def excused(request: SlotframeRequest, mesh: LossyMesh, routes: Routes, measured: Measurement) -> list[BelowTarget]:
     """The nodes that no frame could bring to the target."""
-    parents = routes.parents(routes.uplinks)
+    tree = routes.tree(routes.uplinks)
     nodes = np.flatnonzero(routes.is_excused & (mesh.problem.packets > 0)).tolist()
-    weakest = _WeakestLinks(mesh, parents)
+    weakest = _WeakestLinks(mesh, tree)
     details = {
         node: _why_no_route(request, mesh, node)
-        if parents[node] == NO_PARENT
+        if not tree.has_parent[node]
         else f"Its best route is down in {weakest.outage(node, routes.outage[node])}. No frame makes up for that. "
         "Check those radios, add a relay or a gateway nearby, or lower delivery."
         for node in nodes
@@ -64,8 +63,8 @@ def excused(request: SlotframeRequest, mesh: LossyMesh, routes: Routes, measured
 
 def below_target(mesh: LossyMesh, frame: Frame, measured: Measurement) -> list[BelowTarget]:
     """The nodes that miss the target in a given frame."""
-    weakest = _WeakestLinks(mesh, frame.parents)
-    has_route = over_routes(np.logical_or, mesh.problem.is_gateway, frame.parents)
+    weakest = _WeakestLinks(mesh, frame.tree)
+    has_route = frame.tree.over_routes(np.logical_or, mesh.problem.is_gateway)
     details = {}
     for node in np.flatnonzero(measured.loss > mesh.problem.allowed_loss + LOSS_ROUNDING).tolist():
         if not has_route[node]:
@@ -86,14 +85,14 @@ def below_target(mesh: LossyMesh, frame: Frame, measured: Measurement) -> list[B
 class _WeakestLinks:
     """The link of each route that is down most often, or else that fails most often."""
 
-    def __init__(self, mesh: LossyMesh, parents: Ints) -> None:
+    def __init__(self, mesh: LossyMesh, tree: Tree) -> None:
         problem = mesh.problem
-        chance = problem.uplink_chance(parents)
-        self._names, self._parents, self._num_snapshots = mesh.table.names, parents, problem.num_snapshots
+        chance = problem.uplink_chance(tree)
+        self._names, self._parents, self._num_snapshots = mesh.table.names, tree.parents, problem.num_snapshots
         self._chance = chance.mean(axis=1)
         num_down = (chance < least_chance(problem.allowed_loss)).sum(axis=1)
-        by_weakness = np.lexsort((-self._chance, num_down, parents != NO_PARENT))
-        self._senders = by_weakness[over_routes(np.maximum, np.argsort(by_weakness), parents)]
+        by_weakness = np.lexsort((-self._chance, num_down, tree.has_parent))
+        self._senders = by_weakness[tree.over_routes(np.maximum, np.argsort(by_weakness))]
 
     def link(self, node: int) -> str:
         sender = self._senders[node]

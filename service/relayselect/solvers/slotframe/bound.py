@@ -16,15 +16,15 @@ from relayselect.model.deadline import Deadline
 from relayselect.model.limits import MAX_SLOTS
 from relayselect.solvers.runtime.compiler import entry
 from relayselect.solvers.runtime.meter import new_meter, out_of_time, spend
+from relayselect.solvers.slotframe.binomial import binomial, log_chances, log_factorials
 from relayselect.solvers.slotframe.model import Convergecast
-from relayselect.solvers.slotframe.replay import binomial
 
-_MOST_LINKS = 2500
+_MOST_LINKS = 1500
 """In the linear program. Beyond them, the nodes far from the gateways count as one that has every radio it needs."""
 _MOST_LOADS = 2_000_000
 _ROUNDING = 1e-6
 _LOSS_ROUNDING = 1e-9
-_WORK_PER_BINOMIAL = 60
+_WORK_PER_BINOMIAL = 15
 
 
 def slots_bound(problem: Convergecast, packets: Ints, distances: Floats, num_slots: int, deadline: Deadline) -> int:
@@ -55,9 +55,9 @@ def _lone_packets(problem: Convergecast, packets: Ints, deadline: Deadline) -> t
     best_chance = problem.graded_chance[0][:, -1]
     hops = np.zeros(problem.num_nodes, np.int64)
     arrives, is_reached = problem.is_gateway.astype(float), problem.is_gateway.copy()
-    for slots in range(MAX_SLOTS):
-        if arrives[packets > 0].min(initial=1) >= 1 - problem.allowed_loss - _LOSS_ROUNDING or deadline.passed():
-            break
+    slots, target = 0, 1 - problem.allowed_loss - _LOSS_ROUNDING
+    while (arrives[packets > 0] < target).any() and not deadline.passed():
+        slots += 1
         hops += ~is_reached
         is_reached[senders] |= np.logical_or.reduceat(is_reached[problem.receivers], starts)
         gains = best_chance * (arrives[problem.receivers] - arrives[problem.transmitters])
@@ -101,7 +101,7 @@ class _Program:
         self._tx, self._rx, self._tails = tx[links], rx[links], hops[rx[links]]
 
     def solve(self, supposed: int) -> int | None:
-        """The fewest slots of a frame that has at most `supposed`, which may be more than that. None at the deadline."""
+        """Bound the frames of at most `supposed` slots, perhaps above that. None at the deadline."""
         if not self._is_complete or self._deadline.passed():
             return None
         problem, size = self._problem, self._problem.num_nodes
@@ -156,21 +156,23 @@ def _tabulate(
     table: Ints,
     deadline: Ints,
 ) -> int:
-    """List (link, load, fewest cells, slots of its sender's radio) for the loads that fit. -1 if time or room runs out."""
+    """List (link, load, fewest cells, slots of the sender's radio) for each load. -1 if time or room runs out."""
     meter = new_meter(deadline)
+    factorials = log_factorials(num_slots + 1)
     size = 0
     for link, own in enumerate(own_packets):
+        logs = [log_chances(success) for success in chance[link]]
         cells, left = 0, 0.0  # and the packets that those cells leave behind, on average
         too_few = np.zeros(len(shares))  # the probability of fewer than `load` successes
         for load in range(1, total + 1):
             others = tails[link] + math.ceil(max(load - own, 0) * cells_to_receive[link] - _ROUNDING)
-            for group, success in enumerate(chance[link]):
-                too_few[group] += binomial(cells, load - 1, success)
+            for group in range(len(shares)):
+                too_few[group] += binomial(factorials, cells, load - 1, logs[group])
                 left += shares[group] * too_few[group]
             while left > load * (allowed_loss + _LOSS_ROUNDING) and cells + others <= num_slots:
                 for group, success in enumerate(chance[link]):
                     left -= shares[group] * success * too_few[group]
-                    too_few[group] -= success * binomial(cells, load - 1, success)
+                    too_few[group] -= success * binomial(factorials, cells, load - 1, logs[group])
                 cells += 1
                 spend(meter, _WORK_PER_BINOMIAL * len(shares))
             if out_of_time(meter) or size == len(table):

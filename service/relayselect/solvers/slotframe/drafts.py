@@ -7,14 +7,17 @@ import numpy as np
 
 from relayselect.model.arrays import Floats, Ints
 from relayselect.model.limits import MAX_SLOTS
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.slotframe.filling import NODE, Air, Style, fill
-from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Frame, NoFrameError, generations, over_subtrees
+from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Frame, NoFrameError, Tree
 from relayselect.solvers.slotframe.queues import DRAWS_PER_WORD, as_odds, first_rows, new_dice, new_queues
 from relayselect.solvers.slotframe.routes import Routes, routes_down
 
-_LEAST_LOSSES = 6
-"""A risk can be seen if it shows in this many draws."""
+_VISIBLE_LOSSES = 12
+"""A branch's risk can be steered by if it shows in this many draws."""
+_STEEPNESS = 0.5
+"""The power of a link's spare cells in its share of the risk. A weak link pays most for caution."""
 
 
 class Recipe(NamedTuple):
@@ -23,67 +26,65 @@ class Recipe(NamedTuple):
     uplinks: Ints
     """(V,) as in `Routes`."""
     risks: Floats
-    """(V,) how often each node may be left with a packet, before `taper`."""
+    """(V,) for the branch of which a node is the head: how often its dearest link may leave a packet behind."""
     leads: Floats
     """(V,) slots by which each radio counts as more urgent than it seems."""
     style: Style = Style()
-    taper: float = 0.5
-    """A node's risk is scaled by this power of its share of its branch's load. Caution is cheap far from a gateway."""
-    overflow: float = 0.3
-    """The risk of a full queue in one cell, as a share of the sender's risk."""
+    taper: float = 0.6
+    """The power of a link's load in its share of the risk. Where few packets pass, caution costs no slot."""
+    overflow: float = 0.4
+    """The risk of a full queue in one cell, as a share of the link's risk."""
 
 
-def draft(
-    problem: Convergecast,
-    routes: Routes,
-    recipe: Recipe,
-    num_draws: float,
-    max_cells: int,
-    random: np.random.Generator,
-    task: Task,
-) -> Frame:
-    """Fill a frame on about this many draws."""
-    parents = routes.parents(recipe.uplinks)
-    packets = problem.packets * (parents != NO_PARENT)
-    loads = over_subtrees(np.add, packets, parents)
-    parents[loads == 0] = NO_PARENT
-    first = first_rows(problem, parents)
-    most_words = task.memory // (8 * first[-1] + 4 * problem.num_nodes)
-    num_words = min(math.ceil(num_draws / DRAWS_PER_WORD / problem.num_snapshots) * problem.num_snapshots, most_words)
-    snapshots = np.arange(num_words) * problem.num_snapshots // num_words
+class Drafter(NamedTuple):
+    problem: Convergecast
+    routes: Routes
+    max_cells: int
+    random: np.random.Generator
 
-    risks = recipe.risks * (loads.clip(1) / loads[branches(parents)].clip(1)) ** recipe.taper
-    # A risk too small to see is raised to a power below 1, and so is every chance of failure. That costs spare cells.
-    visible = _LEAST_LOSSES / (DRAWS_PER_WORD * num_words)
-    power = min(1.0, math.log(visible) / math.log(np.quantile(risks[loads > 0], 0.1))) if loads.any() else 1.0
-    chance = np.where(routes.is_excused[:, None], routes.planned_chance[:, None], problem.uplink_chance(parents))
-    odds = as_odds(1 - (1 - chance) ** power).take(snapshots, axis=1)
+    def draft(self, recipe: Recipe, num_draws: float, task: Task) -> Frame:
+        """Fill a frame on about this many draws, or raise `NoFrameError`."""
+        problem, routes = self.problem, self.routes
+        tree, costs = routes.tree(recipe.uplinks), routes.choices.costs[recipe.uplinks]
+        packets = problem.packets * tree.has_parent
+        loads = tree.over_subtrees(np.add, packets) * tree.has_parent
+        if (tree.has_parent & (loads == 0)).any():
+            tree = Tree(np.where(loads > 0, tree.parents, NO_PARENT))
 
-    queues = new_queues(first, packets, problem.queue_size, num_words)
-    # Packets whose route is down are left out, or the frame would wait for them.
-    is_down = routes_down(problem, chance, parents)
-    for node in np.flatnonzero(is_down.any(axis=1) & (packets > 0)):
-        queues.rows[first[node] : first[node + 1], is_down[node, snapshots]] = 0
+        first = first_rows(problem, tree)
+        num_words = math.ceil(num_draws / DRAWS_PER_WORD / problem.num_snapshots) * problem.num_snapshots
+        num_words = min(num_words, task.memory // int(8 * first[-1] + 4 * problem.num_nodes))
+        snapshots = np.arange(num_words) * problem.num_snapshots // num_words
+        queues = new_queues(first, packets, problem.queue_size, num_words)
+        chance = np.where(routes.is_excused[:, None], routes.planned_chance[:, None], problem.uplink_chance(tree))
+        # Packets whose route is down are left out, or the frame would wait for them.
+        is_down = routes_down(problem, chance, tree)
+        for node in np.flatnonzero(is_down.any(axis=1) & (packets > 0)):
+            queues.rows[first[node] : first[node + 1], is_down[node, snapshots]] = 0
 
-    nodes = np.zeros(problem.num_nodes, NODE)
-    nodes["parent"], nodes["lead"] = parents, recipe.leads
-    nodes["risk"] = risks**power
-    nodes["overflow"] = (recipe.overflow * risks) ** power
-    order = np.concatenate([np.zeros(0, np.int64), *generations(parents)[:0:-1]])
-    air = Air(*problem.neighbours, problem.num_channels, MAX_SLOTS)
-    cells = np.empty((max_cells, 3), np.int64)
-    costs = routes.choices.costs[recipe.uplinks]
-    dice = new_dice(random, num_words)
-    num_cells = fill(nodes, order, costs, recipe.style, air, queues, odds, dice, cells, task.deadline.cell)
-    if not nodes["is_done"][order].all():
-        raise NoFrameError("memory" if num_cells == max_cells else "time" if task.deadline.passed() else "slots")
-    cells = cells[:num_cells]
-    return Frame(parents, *cells[np.lexsort((cells[:, 1], cells[:, 0]))].T.copy())
+        # A risk too small to see is raised to a power below 1, and so is each chance of failure. That costs cells.
+        visible = min(_VISIBLE_LOSSES / (DRAWS_PER_WORD * num_words), 0.1)
+        powers = np.minimum(1, math.log(visible) / np.log(recipe.risks[tree.heads]))
+        odds = as_odds(1 - (1 - chance) ** powers[:, None]).take(snapshots, axis=1)
+        risks = recipe.risks[tree.heads] * _risk_shares(tree, costs, loads, recipe.taper)
+        nodes = np.zeros(problem.num_nodes, NODE)
+        nodes["parent"], nodes["lead"] = tree.parents, recipe.leads
+        nodes["risk"], nodes["overflow"] = risks**powers, (recipe.overflow * risks) ** powers
+
+        order = np.concatenate([np.zeros(0, np.int64), *reversed(tree.generations)])
+        air = Air(*problem.neighbours, problem.num_channels, MAX_SLOTS)
+        cells, dice = np.empty((self.max_cells, 3), np.int64), new_dice(self.random, num_words)
+        num_cells = fill(nodes, order, costs, recipe.style, air, queues, odds, dice, cells, task.deadline.cell)
+        if not nodes["is_done"][order].all():
+            is_full = num_cells == self.max_cells
+            raise NoFrameError("memory" if is_full else "time" if task.deadline.passed() else "slots")
+        cells = cells[np.lexsort((cells[:num_cells, 1], cells[:num_cells, 0]))]
+        return Frame(tree, *cells.T.copy())
 
 
-def branches(parents: Ints) -> Ints:
-    """The gateway's child that each node sends through. Two branches share no queue, so their losses are independent."""
-    heads = np.arange(len(parents))
-    for nodes in generations(parents)[2:]:
-        heads[nodes] = heads[parents[nodes]]
-    return heads
+def _risk_shares(tree: Tree, costs: Records, loads: Ints, taper: float) -> Floats:
+    """Each link's risk over the largest of its branch."""
+    weights = loads**taper * (costs["first"] + costs["spread"] * np.sqrt(loads) / 2) ** _STEEPNESS
+    weights[~tree.has_parent] = 1
+    shares: Floats = weights / tree.over_subtrees(np.maximum, weights)[tree.heads]
+    return shares

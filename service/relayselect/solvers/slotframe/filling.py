@@ -8,12 +8,14 @@ import numpy as np
 from relayselect.model.arrays import Ints, Masks
 from relayselect.solvers.common.records import Records, record_type
 from relayselect.solvers.runtime.compiler import allocating, entry, kernel
-from relayselect.solvers.runtime.meter import Meter, new_meter, out_of_time, spend
+from relayselect.solvers.runtime.intrinsics import now_ns
 from relayselect.solvers.slotframe.queues import DRAWS_PER_WORD, Odds, Queues, count_draws, try_cell
 from relayselect.solvers.slotframe.trees import cells_for
 
-_WORK_PER_NODE = 50
-_WORK_PER_WORD = 5
+_LEAST_USE_WHEN_FULL = 0.25
+"""A cell that makes room for a child is of use even if it seldom carries a packet."""
+_LEAST_LOG_PRICE = -25.0
+"""A smaller price would vanish in a sum with the highest."""
 
 NODE = record_type(
     parent=np.int64,
@@ -44,16 +46,20 @@ NODE = record_type(
 class Style(NamedTuple):
     """How cells compete for a slot. No setting is best for every mesh, so the search varies them."""
 
-    softness: float = 0.1
+    softness: float = 0.05
     """A radio that will finish earlier than the last by this share of the time is e times less urgent."""
-    patience: float = 0.8
+    patience: float = 0.5
     """A node with time to spare waits until a cell is this likely to be of use."""
-    haste: float = 0.3
+    haste: float = 0.12
     """What the most urgent node waits for."""
-    thrift: float = 2.0
+    thrift: float = 0.8
     """The power of that likelihood in a cell's worth."""
-    tail: float = 0.5
+    backlog: float = 0.15
+    """The power of the sender's queue over the receiver's in a cell's worth."""
+    tail: float = 0.22
     """The share of a lone packet's cells that each hop adds to the end of the frame."""
+    credit: float = 1.4
+    """How fast the cells that a node still needs fall, as it grows unlikely that any packet is left."""
 
 
 class Air(NamedTuple):
@@ -82,7 +88,6 @@ def fill(
 
     `order` has the senders, children first. Stop early if the slots, the room in `cells` or the time run out.
     """
-    meter = new_meter(deadline)
     moves = np.empty((2, dice.shape[1]), np.uint64)
     for node in order:
         _look(nodes, queues, node)
@@ -93,18 +98,17 @@ def fill(
         if not _forecast(nodes, order, costs, style):
             return num_cells
         _match(nodes, order, style)
-        spend(meter, _WORK_PER_NODE * len(nodes))
         channel = -1
         for tx in _by_worth(nodes, order):
             rx = nodes[tx].parent
             if nodes[tx].is_taken or nodes[rx].is_taken or nodes[tx].heard | nodes[rx].heard == _all_channels(air):
                 continue
-            if num_cells == len(cells) or out_of_time(meter):
+            if num_cells == len(cells) or now_ns() >= deadline[0]:
                 return num_cells
             channel = _take_channel(nodes, air, tx, channel)
             cells[num_cells, 0], cells[num_cells, 1], cells[num_cells, 2] = slot, channel, tx
             num_cells += 1
-            _run_cell(nodes, queues, tx, odds, dice, moves, meter)
+            _run_cell(nodes, queues, tx, odds, dice, moves)
     return num_cells
 
 
@@ -122,9 +126,9 @@ def _forecast(nodes: Records, order: Ints, costs: Records, style: Style) -> bool
             unfinished = min(1.0, node.busy + node.expecting)
             parent.coming += node.length + node.coming
             parent.expecting += unfinished
-            # The cells of a last packet that is unlikely to be there have mostly been given already.
-            given = (costs[tx].first - 1) * min(1.0, math.log(unfinished) / math.log(node.risk))
-            need = cells_for(costs, tx, max(1.0, (node.length + node.coming) / unfinished)) - given
+            progress = min(1.0, math.log(unfinished) / math.log(node.risk))
+            need = cells_for(costs, tx, max(1.0, (node.length + node.coming) / unfinished))
+            need = max(1.0, need - style.credit * progress * (costs[tx].first - 1))
             node.finish += need
             parent.finish += need
     for tx in order[::-1]:
@@ -137,7 +141,7 @@ def _forecast(nodes: Records, order: Ints, costs: Records, style: Style) -> bool
         last = max(last, node.finish)
     for node in nodes:
         if node.finish > 0:
-            node.price = math.exp(max(-25.0, (node.finish + node.lead - last) / (style.softness * last)))
+            node.price = math.exp(max(_LEAST_LOG_PRICE, (node.finish + node.lead - last) / (style.softness * last)))
     return last > 0
 
 
@@ -150,10 +154,12 @@ def _match(nodes: Records, order: Ints, style: Style) -> None:
             continue
         price = max(node.price, node.pressure) + parent.price
         use = node.busy / min(1.0, node.busy + node.expecting)
+        if node.pressure > 0:
+            use = max(use, _LEAST_USE_WHEN_FULL)
         if node.busy * parent.full > node.overflow:
             parent.pressure = max(parent.pressure, price)
         elif node.pressure > 0 or use >= style.patience + (style.haste - style.patience) * min(1.0, node.price):
-            node.worth = price * (max(use, style.haste) if node.pressure > 0 else use) ** style.thrift
+            node.worth = price * use**style.thrift * ((1 + node.length) / (1 + parent.length)) ** style.backlog
         if node.worth - node.best_gain > parent.best_gain:
             parent.best_gain, parent.best_child = node.worth - node.best_gain, tx
     for tx in order[::-1]:
@@ -189,14 +195,13 @@ def _take_channel(nodes: Records, air: Air, tx: int, latest: int) -> int:
 
 
 @kernel
-def _run_cell(nodes: Records, queues: Queues, tx: int, odds: Odds, dice: Masks, moves: Masks, meter: Meter) -> None:
+def _run_cell(nodes: Records, queues: Queues, tx: int, odds: Odds, dice: Masks, moves: Masks) -> None:
     rx = nodes[tx].parent
     try_cell(queues, tx, rx, odds[tx], dice, moves[0], moves[1])
     nodes[tx].length -= _share(moves[0])
-    nodes[rx].length += _share(moves[1])
+    nodes[rx].length += _share(moves[1]) if queues.heights[rx] else 0.0
     _look(nodes, queues, tx)
     _look(nodes, queues, rx)
-    spend(meter, _WORK_PER_WORD * moves.shape[1])
 
 
 @kernel

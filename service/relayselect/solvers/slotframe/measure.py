@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from relayselect.model.arrays import Floats, Ints
 from relayselect.model.deadline import Deadline
-from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Frame
+from relayselect.solvers.slotframe.binomial import first_hop_losses
+from relayselect.solvers.slotframe.model import Convergecast, Frame
 from relayselect.solvers.slotframe.queues import DRAWS_PER_WORD, as_odds, first_rows, new_dice, new_queues
-from relayselect.solvers.slotframe.replay import Counts, first_hop_losses, replay
+from relayselect.solvers.slotframe.replay import Counts, replay
 from relayselect.solvers.slotframe.routes import routes_down
 
 _STANDARD_ERRORS = 4
-_BLOCK_BYTES = 16 << 20
-_BLOCK_WORDS = (16, 256)
+_BLOCK_BYTES = 24 << 20
+_BLOCK_WORDS = (256, 128, 64, 32)
 """Enough to hide the cost of starting a loop, and few enough for the processor's cache."""
 _LATENCY_WORDS = 32
 _REPORT_SEED = 0
@@ -26,8 +27,11 @@ _REPORT_LOSSES = (256, 25_600)
 errors are a quarter of the allowed loss, and a quarter of a loss that is a hundred times smaller."""
 _REPORT_SHARE = 0.08
 """Of the time limit, spent on more than the least."""
-_WORK_PER_WORD = 10
+_WORK_PER_WORD = 12
 """For one cell, forwards and back."""
+_CELLS_PER_BLOCK = 80
+"""What NumPy's part of a block costs, in cells."""
+_WORK_PER_FRAME = 600_000
 
 
 class Measurement(NamedTuple):
@@ -56,18 +60,18 @@ class Replayer:
 
     def __init__(self, problem: Convergecast, frame: Frame, deadline: Deadline) -> None:
         self._problem, self._frame, self._deadline = problem, frame, deadline
-        self._chance = problem.uplink_chance(frame.parents)
+        self._chance = problem.uplink_chance(frame.tree)
         self._odds = as_odds(self._chance)
-        self._first = first_rows(problem, frame.parents)
-        self._is_last_hop = (frame.parents != NO_PARENT) & problem.is_gateway[frame.parents]
+        self._first = first_rows(problem, frame.tree)
+        self._is_last_hop = frame.tree.has_parent & problem.is_gateway[frame.tree.parents]
         bytes_per_word = 16 * (len(frame.senders) + self._first[-1])
-        self._block_words = int(np.clip(_BLOCK_BYTES // bytes_per_word, *_BLOCK_WORDS))
+        self._block_words = next((size for size in _BLOCK_WORDS if size * bytes_per_word <= _BLOCK_BYTES), 16)
         self._moves = np.empty(2 * len(frame.senders) * self._block_words, np.uint64)
 
     def measurements(self, random: np.random.Generator) -> Iterator[Measurement]:
         """Yield ever better ones until the deadline."""
         problem, frame = self._problem, self._frame
-        outage = routes_down(problem, self._chance, frame.parents).mean(axis=1) * (problem.packets > 0)
+        outage = routes_down(problem, self._chance, frame.tree).mean(axis=1) * (problem.packets > 0)
         num_cells = np.bincount(frame.senders, minlength=problem.num_nodes)
         exact_loss = first_hop_losses(num_cells, problem.packets * self._is_last_hop, self._chance)
         is_exact = self._is_last_hop | (problem.packets == 0)
@@ -111,16 +115,20 @@ class Replayer:
         queues = new_queues(self._first, problem.packets, problem.queue_size, num_words)
         moves = self._moves[: 2 * len(frame.senders) * num_words].reshape(-1, 2, num_words)
         odds = self._odds.take(snapshots, axis=1)
-        replay(queues, frame.senders, frame.parents, is_marked, odds, new_dice(random, num_words), moves, counts)
+        replay(queues, frame.senders, frame.tree.parents, is_marked, odds, new_dice(random, num_words), moves, counts)
 
 
 def latency(problem: Convergecast, frame: Frame) -> Floats:
     return Replayer(problem, frame, Deadline(0)).latency()
 
 
-def affordable_draws(num_cells: int, limit_ms: float) -> float:
+def replay_work(num_cells: float, num_draws: float) -> float:
+    return _WORK_PER_FRAME + _WORK_PER_WORD * (num_cells + _CELLS_PER_BLOCK) * num_draws / DRAWS_PER_WORD
+
+
+def affordable_draws(num_cells: float, limit_ms: float) -> float:
     """The draws on which a frame can be run in this time, by counted work."""
-    return DRAWS_PER_WORD * limit_ms * 1e6 / (_WORK_PER_WORD * (num_cells + 100))
+    return DRAWS_PER_WORD * limit_ms * 1e6 / (_WORK_PER_WORD * (num_cells + _CELLS_PER_BLOCK))
 
 
 def report_ms(problem: Convergecast, frame: Frame, limit_ms: float) -> float:

@@ -48,9 +48,9 @@ class Convergecast(DirectedLinks):
     def num_snapshots(self) -> int:
         return int(self.chance.shape[1])
 
-    def uplink_chance(self, parents: Ints) -> Floats:
+    def uplink_chance(self, tree: "Tree") -> Floats:
         """(V, S) the chance of each node's link to its parent, and 0 where there is none."""
-        links = np.where(parents == NO_PARENT, ABSENT, self.find(np.arange(self.num_nodes), parents))
+        links = np.where(tree.has_parent, self.find(np.arange(self.num_nodes), tree.parents), ABSENT)
         chance = np.zeros((self.num_nodes, self.num_snapshots))
         chance[links != ABSENT] = self.chance[links[links != ABSENT]]
         return chance
@@ -70,11 +70,49 @@ class Convergecast(DirectedLinks):
         return np.sort(self.chance, axis=1).take(ends - 1, axis=1), np.diff(ends, prepend=0) / self.num_snapshots
 
 
+class Tree:
+    """Each node's parent. Gateways have none, and nor have nodes that send nothing."""
+
+    def __init__(self, parents: Ints) -> None:
+        self.parents = parents
+        self.has_parent = parents != NO_PARENT
+        self.generations: list[Ints] = []
+        """The children of the nodes without a parent, then theirs, and so on. A node in a loop is in none."""
+        is_latest = ~self.has_parent
+        while (is_latest := is_latest[parents] & self.has_parent).any():
+            self.generations.append(is_latest.nonzero()[0])
+
+    def over_subtrees(self, combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        """Each node's value combined with those of all the nodes that send through it."""
+        totals = values.copy()
+        for nodes in reversed(self.generations):
+            combine.at(totals, self.parents[nodes], totals[nodes])
+        return totals
+
+    def over_routes(self, combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        """Each node's value combined with those of all the nodes that it sends through."""
+        totals = values.copy()
+        for nodes in self.generations:
+            totals[nodes] = combine(totals[nodes], totals[self.parents[nodes]])
+        return totals
+
+    @cached_property
+    def hops(self) -> Ints:
+        return self.over_routes(np.add, self.has_parent.astype(np.int64))
+
+    @cached_property
+    def heads(self) -> Ints:
+        """The gateway's child that each node sends through. Their *branches* share no queue, and so no risk."""
+        heads = np.arange(len(self.parents))
+        for nodes in self.generations[1:]:
+            heads[nodes] = heads[self.parents[nodes]]
+        return heads
+
+
 class Frame(NamedTuple):
     """A tree, and C cells in order of time."""
 
-    parents: Ints
-    """(V,) without loops."""
+    tree: Tree
     slots: Ints
     """(C,)"""
     channels: Ints
@@ -86,32 +124,7 @@ class Frame(NamedTuple):
     def num_slots(self) -> int:
         return int(self.slots[-1]) + 1 if len(self.slots) else 0
 
-    def only(self, kept: NDArray[np.bool_]) -> "Frame":
-        """The frame with these of its cells."""
-        return Frame(self.parents, self.slots[kept], self.channels[kept], self.senders[kept])
-
-
-def generations(parents: Ints) -> list[Ints]:
-    """The nodes without a parent, then their children, and so on. A node that leads into a loop is in none."""
-    found = []
-    is_latest = parents == NO_PARENT
-    while is_latest.any():
-        found.append(np.flatnonzero(is_latest))
-        is_latest = is_latest[parents] & (parents != NO_PARENT)
-    return found
-
-
-def over_subtrees(combine: np.ufunc, values: NDArray[Any], parents: Ints) -> NDArray[Any]:
-    """Each node's value combined with those of all the nodes that send through it."""
-    totals = values.copy()
-    for nodes in generations(parents)[:0:-1]:
-        combine.at(totals, parents[nodes], totals[nodes])
-    return totals
-
-
-def over_routes(combine: np.ufunc, values: NDArray[Any], parents: Ints) -> NDArray[Any]:
-    """Each node's value combined with those of all the nodes that it sends through."""
-    totals = values.copy()
-    for nodes in generations(parents)[1:]:
-        totals[nodes] = combine(totals[nodes], totals[parents[nodes]])
-    return totals
+    def without(self, cells: Ints) -> "Frame":
+        """The frame without these of its cells, and without the slots that this leaves empty."""
+        slots, channels, senders = (np.delete(column, cells) for column in (self.slots, self.channels, self.senders))
+        return Frame(self.tree, np.unique(slots, return_inverse=True)[1], channels, senders)

@@ -8,8 +8,8 @@ from relayselect.solvers.common.task import Task
 from relayselect.solvers.slotframe.bound import slots_bound
 from relayselect.solvers.slotframe.measure import Measurement, report, report_ms
 from relayselect.solvers.slotframe.model import LOSS_ROUNDING, Convergecast, Frame, NoFrameError
-from relayselect.solvers.slotframe.routes import Routes
-from relayselect.solvers.slotframe.search import FrameSearch, rough_size
+from relayselect.solvers.slotframe.routes import Routes, rough_size
+from relayselect.solvers.slotframe.search import FrameSearch
 
 BYTES_PER_CELL = 1200
 """In the answer, as an object and as text."""
@@ -46,7 +46,7 @@ def plan_frame(problem: Convergecast, routes: Routes, task: Task, limit_ms: floa
         first_deadline = deadline.part(_ms_left(deadline) - _MS_PER_CELL * num_cells)
     search.start(Task(first_deadline, task.memory // 2))
 
-    first = search.found[-1].frame
+    first = search.judge.best
     for_answer = _MS_PER_CELL * len(first.senders)
     for_report = for_answer + 1.5 * report_ms(problem, first, limit_ms)
     promised = problem.packets * ~routes.is_excused
@@ -59,7 +59,7 @@ def plan_frame(problem: Convergecast, routes: Routes, task: Task, limit_ms: floa
 
     # The best of many measurements flatters its frame, so the winner is measured once more.
     part = deadline.part(_ms_left(deadline) - for_answer)
-    for frame, confirming in reversed(search.found):
+    for frame, confirming in reversed(search.judge.confirmed):
         measurement = report(problem, frame, part, limit_ms) or confirming
         if measurement.loss[promised > 0].max(initial=0) <= problem.allowed_loss + LOSS_ROUNDING:
             break
@@ -70,18 +70,18 @@ def plan_frame(problem: Convergecast, routes: Routes, task: Task, limit_ms: floa
 def _shorten(search: FrameSearch, bound: int, task: Task, max_work: float) -> bool:
     """Search until the work or the time is spent. Return whether it stalled before."""
     idle_steps = 0
-    while search.work < max_work and not task.deadline.passed():
-        num_slots = search.found[-1].frame.num_slots
+    while search.judge.work < max_work and not task.deadline.passed():
+        num_slots = search.judge.best.num_slots
         if idle_steps >= (_PATIENCE if num_slots > bound else _PATIENCE_AT_BOUND):
             return True
         search.step(task)
-        idle_steps = idle_steps + 1 if search.found[-1].frame.num_slots == num_slots else 0
+        idle_steps = idle_steps + 1 if search.judge.best.num_slots == num_slots else 0
     return False
 
 
 def _trim(search: FrameSearch, deadline: Deadline, max_work: float) -> None:
     try:
-        while search.work < max_work and search.trim(deadline):
+        while search.judge.trim(deadline, max_work):
             pass
     except NoFrameError:
         pass

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from relayselect.model.arrays import Floats, Ints, Masks
 from relayselect.solvers.runtime.compiler import inline, kernel
 from relayselect.solvers.runtime.intrinsics import count_ones
-from relayselect.solvers.slotframe.model import Convergecast, over_subtrees
+from relayselect.solvers.slotframe.model import Convergecast, Tree
 
 DRAWS_PER_WORD = 64
 Odds = NDArray[np.uint32]
@@ -35,9 +35,9 @@ class Queues(NamedTuple):
     """The packets that a queue can hold."""
 
 
-def first_rows(problem: Convergecast, parents: Ints) -> Ints:
+def first_rows(problem: Convergecast, tree: Tree) -> Ints:
     """`Queues.first` for a tree. A queue needs no more rows than there are packets to pass through it."""
-    sizes = np.minimum(over_subtrees(np.add, problem.packets, parents), problem.queue_size)
+    sizes = np.minimum(tree.over_subtrees(np.add, problem.packets), problem.queue_size)
     return np.append(0, np.cumsum(np.where(problem.is_gateway, 0, sizes) + 1))
 
 

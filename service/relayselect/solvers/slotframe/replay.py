@@ -1,12 +1,11 @@
 """Running a frame on random draws, and finding whose packets arrived."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.model.arrays import Floats, Ints, Masks
+from relayselect.model.arrays import Ints, Masks
 from relayselect.solvers.runtime.compiler import entry, kernel
 from relayselect.solvers.slotframe.queues import Odds, Queues, count_draws, put, take, try_cell
 
@@ -74,25 +73,3 @@ def _put_oldest(queues: Queues, fates: Masks, node: int, draws: Masks, fate: Mas
         row, ahead = fates[level], fates[level - 1] if level > first else fate
         for word in range(len(draws)):
             row[word] = (row[word] & ~draws[word]) | (ahead[word] & draws[word])
-
-
-@entry
-def first_hop_losses(num_cells: Ints, packets: Ints, chance: Floats) -> Floats:
-    """The exact share of each node's own packets that never leave it. They are first in its queue, so it is binomial."""
-    losses = np.zeros(len(packets))
-    for node, count in enumerate(packets):
-        for success in chance[node]:
-            for num_sent in range(count):
-                losses[node] += binomial(num_cells[node], num_sent, success) * (1 - num_sent / count) / chance.shape[1]
-    return losses
-
-
-@kernel
-def binomial(tries: int, successes: int, chance: float) -> float:
-    """The probability of exactly this many successes."""
-    if successes > tries:
-        return 0.0
-    if chance <= 0 or chance >= 1:
-        return 1.0 if successes == tries * chance else 0.0
-    log_ways = math.lgamma(tries + 1) - math.lgamma(successes + 1) - math.lgamma(tries - successes + 1)
-    return math.exp(log_ways + successes * math.log(chance) + (tries - successes) * math.log1p(-chance))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from relayselect.model.arrays import Floats, Ints
 from relayselect.model.limits import MAX_SLOTS
 from relayselect.solvers.common.records import Records
-from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, over_routes
+from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Tree
 from relayselect.solvers.slotframe.trees import COST, Choices
 
 _RISK_SHARE = 0.3
@@ -29,7 +29,7 @@ class Routes(NamedTuple):
     uplinks: Ints
     """(V,) the first tree, as links of `choices`; `NO_PARENT` for gateways and for nodes without a route."""
     outage: Floats
-    """(V,) the share of snapshots in which a node's route in that tree is down. No other tree of `choices` adds to this."""
+    """(V,) the share of snapshots in which a route of that tree is down. No tree of `choices` has more."""
     is_excused: NDArray[np.bool_]
     """(V,) the nodes that cannot meet the target. They relay only for each other."""
     planned_chance: Floats
@@ -37,8 +37,8 @@ class Routes(NamedTuple):
     distances: Floats
     """(V,) the cost of each route in the first tree."""
 
-    def parents(self, uplinks: Ints) -> Ints:
-        return np.where(uplinks == NO_PARENT, NO_PARENT, self.choices.costs["receiver"][uplinks])
+    def tree(self, uplinks: Ints) -> Tree:
+        return Tree(np.where(uplinks == NO_PARENT, NO_PARENT, self.choices.costs["receiver"][uplinks]))
 
 
 def least_chance(allowed_loss: float) -> float:
@@ -46,10 +46,10 @@ def least_chance(allowed_loss: float) -> float:
     return 2 * math.log(2 / allowed_loss) / MAX_SLOTS
 
 
-def routes_down(problem: Convergecast, uplink_chance: Floats, parents: Ints) -> NDArray[np.bool_]:
+def routes_down(problem: Convergecast, uplink_chance: Floats, tree: Tree) -> NDArray[np.bool_]:
     """(V, S) when each node's route is down, or leads to no gateway."""
     is_down = (uplink_chance < least_chance(problem.allowed_loss)) & ~problem.is_gateway[:, None]
-    return over_routes(np.logical_or, is_down, parents)
+    return tree.over_routes(np.logical_or, is_down)
 
 
 def find_routes(problem: Convergecast) -> Routes:
@@ -144,3 +144,13 @@ def _steadiest_routes(problem: Convergecast, costs: Records, outages: list[int])
                 rank = math.inf if joint.bit_count() > hopeless else max(joint.bit_count(), harmless)
                 heapq.heappush(heap, (rank, distance + cost, tx, link, joint))
     return links, route_outages, distances
+
+
+def rough_size(problem: Convergecast, routes: Routes) -> tuple[float, float]:
+    """About the slots and the cells that the first tree needs."""
+    tree, costs = routes.tree(routes.uplinks), routes.choices.costs[routes.uplinks]
+    loads = tree.over_subtrees(np.add, problem.packets) * tree.has_parent
+    cells = np.where(loads > 0, costs["first"] + costs["rate"] * (loads - 1), 0)
+    radios = cells + np.bincount(tree.parents[loads > 0], cells[loads > 0], problem.num_nodes)
+    longest_route = tree.over_routes(np.add, costs["first"] * (loads > 0)).max()
+    return float(max(radios.max(), longest_route / 2, 1)), float(cells.sum())

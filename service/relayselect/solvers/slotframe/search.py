@@ -1,220 +1,143 @@
-"""A local search over recipes, which keeps each confirmed frame that beats the one before."""
+"""A local search over recipes. Every frame that it drafts goes to the judge."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from relayselect.model.arrays import Floats, Ints
 from relayselect.model.deadline import Deadline
 from relayselect.solvers.common.task import Task
-from relayselect.solvers.slotframe.drafts import Recipe, branches, draft
+from relayselect.solvers.slotframe.drafts import Drafter, Recipe
 from relayselect.solvers.slotframe.filling import Style
-from relayselect.solvers.slotframe.measure import Measurement, Replayer, affordable_draws
-from relayselect.solvers.slotframe.model import (
-    LOSS_ROUNDING,
-    NO_PARENT,
-    Convergecast,
-    Frame,
-    NoFrameError,
-    generations,
-    over_routes,
-    over_subtrees,
-)
-from relayselect.solvers.slotframe.routes import Routes
+from relayselect.solvers.slotframe.judge import Judge
+from relayselect.solvers.slotframe.measure import affordable_draws, replay_work
+from relayselect.solvers.slotframe.model import Convergecast, NoFrameError
+from relayselect.solvers.slotframe.routes import Routes, rough_size
 from relayselect.solvers.slotframe.trees import Taste, anneal
 
-T = dict(
-    draft=150,
-    screen=120,
-    slope=0.04,
-    cellw=0.02,
-    ptree=0.25,
-    drift=0.002,
-    moves=400,
-    heat=0.015,
-    soft=0.03,
-    price=0.1,
-    tail=0.5,
-    sig=0.25,
-    lead=0.02,
-    gain=0.8,
-    first=0.2,
-)
+# Drafts
+_DRAFT_LOSSES = 100
+"""The draws of a draft would show this many losses at a node that is just on target."""
+_DRAFT_SHARE = 0.05
+"""Of the time limit. Beyond it a draft takes fewer draws, and wastes cells."""
+_LEAST_DRAFT_DRAWS = 4096
+_FIRST_RISK, _MOST_RISK = 0.15, 5.0
+"""Of the allowed loss. The first frame should be confirmed at once."""
+_GAINS = (0.5, 0.9)
+"""The power of a branch's strain by which its risk is divided, when the strain is below 1 and when it is above."""
+_MARGIN_POWER = 0.1
+_NEAR_MISS, _RETREAT = 0.7, 0.5
+"""Until a frame is confirmed, the risk of each branch with more than this strain is also cut by this factor."""
 
+# Steps
+_NEW_TREE_SHARE = 0.25
+_STYLE_STEP = 0.25
+_LEAD_STEP = 0.02
+"""Of the frame's length."""
+_SLOTS_PER_STRAIN = 0.04
+"""The share by which a frame grows, to lose e times less."""
+_CELLS_POWER = 0.02
+"""Cells break ties."""
+_DRIFT = 0.002
+"""The share by which the current score grows in each step, so that a lucky one does not rule for ever."""
+_SECOND_CHANCE = 0.04
+"""A new tree this close to the current score is drafted again, now with risks that suit it."""
+_NOT_WORTH_MEASURING = 0.08
 
-class Confirmed(NamedTuple):
-    frame: Frame
-    measurement: Measurement
+# Trees. Each taste is a share of the frame's length, and the price is that of all its cells.
+_TASTE = Taste(softness=0.03, cell_price=0.1, tail=0.5, heat=0.015)
+_TASTE_STEP = 0.5
+_MOVES_PER_NODE = 400
+_TREE_SHARE = 0.1
+"""Of the time limit, at most, for one tree."""
+_WORK_PER_MOVE_AND_HOP = 80
+_WORK_PER_SLOT_AND_NODE = 50
 
 
 class FrameSearch:
     def __init__(self, problem: Convergecast, routes: Routes, limit_ms: float, max_cells: int) -> None:
-        self._problem, self._routes, self._max_cells = problem, routes, max_cells
-        self._limit_ms = limit_ms
+        self._problem, self._routes, self._limit_ms = problem, routes, limit_ms
         self._random = np.random.default_rng(1)
-        self._is_promised = (problem.packets > 0) & ~routes.is_excused
-        self._slack = problem.allowed_loss - routes.outage[self._is_promised].max(initial=0)
-        self.found: list[Confirmed] = []
-        self.work = 0.0
-        self._recipe = Recipe(
-            routes.uplinks, np.full(problem.num_nodes, T["first"] * self._slack), np.zeros(problem.num_nodes)
-        )
-        self._score = math.inf
+        self._drafter = Drafter(problem, routes, max_cells, self._random)
+        self.judge = Judge(problem, routes, limit_ms, self._random)
+        self._num_slots, self._num_cells = rough_size(problem, routes)
+        risks = np.full(problem.num_nodes, _FIRST_RISK * self.judge.room)
+        self._recipe, self._score = Recipe(routes.uplinks, risks, np.zeros(problem.num_nodes)), math.inf
 
     def start(self, task: Task) -> None:
-        """Find a first frame, by taking less risk until one is confirmed."""
-        self._recipe = self._recipe._replace(uplinks=self._new_tree(self._routes.uplinks, 1.0, task.deadline))
-        while not self.found:
+        """Find a first frame, by taking less risk until one is confirmed. Raise `NoFrameError` if none is."""
+        self._recipe = self._recipe._replace(uplinks=self._new_tree(_TASTE, task.deadline))
+        while not self.judge.confirmed:
             self._recipe, self._score = self._attempt(self._recipe, task)
 
     def step(self, task: Task) -> None:
         """Try a recipe near the current one."""
-        is_new_tree = self._random.random() < T["ptree"]
-        recipe = self._recipe
+        self._num_slots, self._num_cells = self.judge.best.num_slots, len(self.judge.best.senders)
         try:
-            if is_new_tree:
-                recipe = recipe._replace(
-                    uplinks=self._new_tree(recipe.uplinks, self._random.uniform(0.1, 1) ** 2, task.deadline)
-                )
-                recipe, score = self._attempt(recipe, task)
-                if self._score < score < self._score * 1.04:
+            if self._random.random() < _NEW_TREE_SHARE:
+                softness, cell_price, tail = _TASTE[:3] * self._factors(3, _TASTE_STEP)
+                taste = Taste(softness, cell_price, tail, _TASTE.heat * self._random.uniform(0.1, 1) ** 2)
+                recipe, score = self._attempt(self._recipe._replace(uplinks=self._new_tree(taste, task.deadline)), task)
+                if self._score < score < self._score * (1 + _SECOND_CHANCE):
                     recipe, score = self._attempt(recipe, task)
             else:
-                recipe, score = self._attempt(self._varied(recipe), task)
+                recipe, score = self._attempt(self._restyled(), task)
         except NoFrameError:
             return
-        # A lucky score must not rule for ever.
-        self._score *= 1 + T["drift"]
+        self._score *= 1 + _DRIFT
         if score < self._score:
             self._recipe, self._score = recipe, score
 
-    def trim(self, deadline: Deadline) -> bool:
-        """Drop the last cells that the best frame can do without. Return whether there were any."""
-        frame = before = self.found[-1].frame
-        for nodes in generations(frame.parents)[1:]:
-            last_cells = np.full(self._problem.num_nodes, -1)
-            np.maximum.at(last_cells, frame.senders, np.arange(len(frame.senders)))
-            nodes = nodes[(last_cells[nodes] >= 0) & ~self._routes.is_excused[nodes]]
-            is_kept = np.ones(len(frame.senders), np.bool_)
-            is_kept[last_cells[nodes]] = False
-            measured = self._measure(frame.only(is_kept), deadline, may_confirm=False)
-            worst = over_subtrees(np.maximum, self._strain(measured), frame.parents)
-            is_kept[last_cells[nodes]] = worst[nodes] > self._aim(frame)
-            if not is_kept.all() and self._confirm(frame.only(is_kept), deadline)[1]:
-                frame = self.found[-1].frame
-        return frame is not before
-
-    def _new_tree(self, uplinks: Ints, heat: float, deadline: Deadline) -> Ints:
-        problem, random = self._problem, self._random
-        if self.found:
-            length = max(self.found[-1].frame.num_slots, 1)
-            num_cells = len(self.found[-1].frame.senders)
-            spread = np.exp(random.normal(0, 0.5, 3))
-        else:
-            length, num_cells = rough_size(problem, self._routes)
-            spread = np.ones(3)
+    def _new_tree(self, shares: Taste, deadline: Deadline) -> Ints:
+        problem, uplinks = self._problem, self._recipe.uplinks.copy()
         taste = Taste(
-            T["soft"] * length * spread[0],
-            T["price"] * spread[1] * length / max(num_cells, 1),
-            T["tail"] * spread[2],
-            T["heat"] * heat * length * min(1, 50 / problem.num_nodes) ** 0.5,
+            softness=shares.softness * self._num_slots,
+            cell_price=shares.cell_price * self._num_slots / max(self._num_cells, 1),
+            tail=shares.tail,
+            heat=shares.heat * self._num_slots * min(1, 7 / math.sqrt(problem.num_nodes)),  # each node matters less
         )
-        num_moves = int(min(T["moves"] * problem.num_nodes * heat**0.5, 100 * self._limit_ms + 20_000))
-        uplinks = uplinks.copy()
-        anneal(self._routes.choices, uplinks, problem.packets, taste, random.random((num_moves, 3)), deadline.cell)
-        self.work += num_moves * 60 * problem.num_nodes**0.4
+        num_moves = _MOVES_PER_NODE * problem.num_nodes * math.sqrt(shares.heat / _TASTE.heat)
+        work_per_move = _WORK_PER_MOVE_AND_HOP * (2 + self._routes.tree(uplinks).hops.mean())
+        num_moves = int(min(num_moves, _TREE_SHARE * self._limit_ms * 1e6 / work_per_move))
+        anneal(
+            self._routes.choices, uplinks, problem.packets, taste, self._random.random((num_moves, 3)), deadline.cell
+        )
+        self.judge.work += num_moves * work_per_move
         return uplinks
 
-    def _varied(self, recipe: Recipe) -> Recipe:
-        random = self._random
-        factors = np.exp(T["sig"] * random.normal(size=7) * (random.random(7) < 0.4))
-        style = recipe.style
-        style = Style(
-            style.softness * factors[0],
-            1 - min(0.9, (1 - style.patience) * factors[1]),
-            min(0.95, style.haste * factors[2]),
-            style.thrift * factors[3],
-            style.tail * factors[4],
-        )
-        size = len(recipe.leads)
-        leads = 0.9 * recipe.leads + T["lead"] * self.found[-1].frame.num_slots * random.normal(size=size) * (
-            random.random(size) < 0.3
-        )
-        return recipe._replace(
-            style=style, leads=leads, taper=recipe.taper * factors[5], overflow=recipe.overflow * factors[6] ** 2
-        )
+    def _restyled(self) -> Recipe:
+        recipe, random, size = self._recipe, self._random, self._problem.num_nodes
+        settings = np.array([*recipe.style, recipe.taper, recipe.overflow])
+        *style, taper, overflow = (settings * self._factors(len(settings), _STYLE_STEP)).tolist()
+        leads = 0.9 * recipe.leads + self._num_slots * np.log(self._factors(size, _LEAD_STEP))
+        # No node may wait for more than certainty.
+        capped = Style(*style)._replace(patience=min(Style(*style).patience, 1.0), haste=min(Style(*style).haste, 1.0))
+        return Recipe(recipe.uplinks, recipe.risks, leads, capped, min(taper, 2.0), overflow)
+
+    def _factors(self, size: int, step: float) -> Floats:
+        """Random factors around 1, most of which are 1."""
+        return np.exp(step * self._random.normal(size=size) * (self._random.random(size) < 0.4))
 
     def _attempt(self, recipe: Recipe, task: Task) -> tuple[Recipe, float]:
         """Draft a frame and measure it. Return the recipe with its risks set right, and the length that it promises."""
-        num_draws = T["draft"] / self._slack
-        frame = draft(self._problem, self._routes, recipe, num_draws, self._max_cells, self._random, task)
-        self.work += 5e5 + len(frame.senders) * num_draws / 64 * 5 + frame.num_slots * self._problem.num_nodes * 50
-        if self.found and frame.num_slots > 1.08 * self._score + 1:
+        judge = self.judge
+        affordable = max(affordable_draws(self._num_cells, 2 * _DRAFT_SHARE * self._limit_ms), _LEAST_DRAFT_DRAWS)
+        num_draws = min(max(_DRAFT_LOSSES / judge.room, _LEAST_DRAFT_DRAWS), affordable)
+        frame = self._drafter.draft(recipe, num_draws, task)
+        judge.work += replay_work(len(frame.senders), num_draws) / 2
+        judge.work += _WORK_PER_SLOT_AND_NODE * frame.num_slots * self._problem.num_nodes
+        if judge.confirmed and frame.num_slots > self._score * (1 + _NOT_WORTH_MEASURING) + 1:
             return recipe, math.inf
-        if not self.found or _size(frame) < _size(self.found[-1].frame):
-            measured = self._confirm(frame, task.deadline)[0]
-        else:
-            measured = self._measure(frame, task.deadline, False)
-        heads = branches(frame.parents)
-        strain = over_subtrees(np.maximum, self._strain(measured), frame.parents)[heads] / self._aim(frame)
-        has_cells = frame.parents != NO_PARENT
-        factors = np.where(has_cells & ~self._routes.is_excused, strain.clip(0.5, 20) ** -T["gain"], 1)
-        risks = (recipe.risks * factors).clip(1e-12, min(3 * self._slack, 0.7))
-        excess = math.log(max(strain.max(), 0.5))
-        score = frame.num_slots * (1 + T["slope"] * excess) * (len(frame.senders) + 1) ** T["cellw"]
-        self.last = (frame.num_slots, len(frame.senders), round(strain.max(), 2), round(score, 1))
+
+        strains = judge.strains(frame, task.deadline)[frame.tree.heads].clip(0.4, 100)
+        # Every branch must pass at once, so with many of them each aims lower.
+        wanted = strains * max(1, len(np.unique(frame.tree.heads[frame.senders]))) ** _MARGIN_POWER
+        factors = wanted ** -np.where(wanted < 1, *_GAINS)
+        if not judge.confirmed:
+            factors = np.minimum(factors, 1) * np.where(wanted < _NEAR_MISS, 1, _RETREAT)
+        factors[self._routes.is_excused[frame.tree.heads]] = 1
+        risks = (recipe.risks[frame.tree.heads] * factors).clip(1e-30, min(_MOST_RISK * judge.room, 0.9))
+        score = frame.num_slots * (1 + _SLOTS_PER_STRAIN * math.log(strains.max()))
+        score *= (len(frame.senders) / max(self._num_cells, 1)) ** _CELLS_POWER
+        self.last = frame.num_slots, len(frame.senders), round(float(strains.max()), 2)
         return recipe._replace(risks=risks), score
-
-    def _strain(self, measured: Measurement) -> Floats:
-        """Each node's loss as a share of what it is allowed, both without the outages."""
-        room = np.where(self._is_promised, self._problem.allowed_loss - measured.outage, np.inf)
-        return (measured.loss - measured.outage) / room
-
-    def _confirming_losses(self, frame: Frame) -> float:
-        return float(np.clip(affordable_draws(len(frame.senders), 0.01 * self._limit_ms) * self._slack, 300, 6400))
-
-    def _aim(self, frame: Frame) -> float:
-        return 1 - 5 / math.sqrt(self._confirming_losses(frame))
-
-    def _confirm(self, frame: Frame, deadline: Deadline) -> tuple[Measurement, bool]:
-        measured = self._measure(frame, deadline, True)
-        if self._is_sure(measured):
-            self.found.append(Confirmed(frame, measured))
-        return measured, self._is_sure(measured)
-
-    def _is_sure(self, measured: Measurement) -> bool:
-        allowed = self._problem.allowed_loss
-        most = measured.most_loss()
-        return bool(
-            (most[self._is_promised] <= allowed + LOSS_ROUNDING).all()
-            and ((most - measured.loss)[self._is_promised] <= allowed / 4).all()
-        )
-
-    def _measure(self, frame: Frame, deadline: Deadline, may_confirm: bool) -> Measurement:
-        enough = self._confirming_losses(frame) if may_confirm else T["screen"]
-        for measured in Replayer(self._problem, frame, deadline).measurements(self._random):
-            losses = measured.num_draws * self._slack
-            is_hopeless = losses >= 40 and self._strain(measured).max() > 1 - 4 / math.sqrt(
-                enough
-            ) * may_confirm + 3 / math.sqrt(losses)
-            if losses >= enough or is_hopeless or (may_confirm and self._is_sure(measured)) or measured.is_exact.all():
-                self.work += 3e5 + (len(frame.senders) + 50) * measured.num_draws / 64 * 10
-                return measured
-        raise NoFrameError("time")
-
-
-def _size(frame: Frame) -> tuple[int, int]:
-    return frame.num_slots, len(frame.senders)
-
-
-def rough_size(problem: Convergecast, routes: Routes) -> tuple[float, float]:
-    """About the slots and the cells that the first tree needs."""
-    parents, costs = routes.parents(routes.uplinks), routes.choices.costs[routes.uplinks]
-    has_route = parents != NO_PARENT
-    loads = over_subtrees(np.add, problem.packets * has_route, parents) * has_route
-    cells = np.where(loads > 0, costs["first"] + costs["rate"] * (loads - 1), 0)
-    radios = cells + np.bincount(parents[has_route], cells[has_route], problem.num_nodes)
-    return float(max(radios.max(), over_routes(np.add, costs["first"] * (loads > 0) / 2, parents).max(), 1)), float(
-        cells.sum()
-    )

@@ -16,7 +16,7 @@ from relayselect.solvers.runtime.meter import Meter, new_meter, out_of_time, spe
 from relayselect.solvers.slotframe.model import NO_PARENT
 
 COST = record_type(receiver=np.int64, first=np.float64, rate=np.float64, spread=np.float64)
-"""A link: the cells that a lone packet needs, those for each further one, and those for luck, by the root of the load."""
+"""A link's cells: for a lone packet, for each further one, and against bad luck, which grows as the load's root."""
 
 _BRANCH = record_type(
     parent=np.int64,
