@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.model.arrays import Floats, Ints
-from relayselect.model.limits import MAX_SLOTS
 from relayselect.solvers.common.records import Records
 from relayselect.solvers.common.task import Task
-from relayselect.solvers.slotframe.filling import NODE, Air, Style, fill
+from relayselect.solvers.slotframe.filling import NODE, Air, fill
 from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Frame, NoFrameError, Tree
 from relayselect.solvers.slotframe.queues import DRAWS_PER_WORD, as_odds, first_rows, new_dice, new_queues
 from relayselect.solvers.slotframe.routes import Routes, routes_down
 
 _VISIBLE_LOSSES = 12
 """A branch's risk can be steered by if it shows in this many draws."""
+_TAPER = 0.6
+"""The power of a link's load in its share of the risk. Where few packets pass, caution costs no slot."""
 _STEEPNESS = 0.5
 """The power of a link's spare cells in its share of the risk. A weak link pays most for caution."""
 
@@ -29,11 +30,6 @@ class Recipe(NamedTuple):
     """(V,) for the branch of which a node is the head: how often its dearest link may leave a packet behind."""
     leads: Floats
     """(V,) slots by which each radio counts as more urgent than it seems."""
-    style: Style = Style()
-    taper: float = 0.6
-    """The power of a link's load in its share of the risk. Where few packets pass, caution costs no slot."""
-    overflow: float = 0.4
-    """The risk of a full queue in one cell, as a share of the link's risk."""
 
 
 class Drafter(NamedTuple):
@@ -63,18 +59,20 @@ class Drafter(NamedTuple):
             queues.rows[first[node] : first[node + 1], is_down[node, snapshots]] = 0
 
         # A risk too small to see is raised to a power below 1, and so is each chance of failure. That costs cells.
+        # One hop in three keeps its chance, since a queue overflows when it fills faster than it drains.
         visible = min(_VISIBLE_LOSSES / (DRAWS_PER_WORD * num_words), 0.1)
         powers = np.minimum(1, math.log(visible) / np.log(recipe.risks[tree.heads]))
         odds = as_odds(1 - (1 - chance) ** powers[:, None]).take(snapshots, axis=1)
-        risks = recipe.risks[tree.heads] * _risk_shares(tree, costs, loads, recipe.taper)
+        for turn in range(3):
+            odds[tree.hops % 3 == turn, turn::3] = as_odds(chance[tree.hops % 3 == turn])[:, snapshots[turn::3]]
         nodes = np.zeros(problem.num_nodes, NODE)
         nodes["parent"], nodes["lead"] = tree.parents, recipe.leads
-        nodes["risk"], nodes["overflow"] = risks**powers, (recipe.overflow * risks) ** powers
+        nodes["risk"] = (recipe.risks[tree.heads] * _risk_shares(tree, costs, loads)) ** powers
 
         order = np.concatenate([np.zeros(0, np.int64), *reversed(tree.generations)])
-        air = Air(*problem.neighbours, problem.num_channels, MAX_SLOTS)
+        air = Air(*problem.neighbours, problem.num_channels)
         cells, dice = np.empty((self.max_cells, 3), np.int64), new_dice(self.random, num_words)
-        num_cells = fill(nodes, order, costs, recipe.style, air, queues, odds, dice, cells, task.deadline.cell)
+        num_cells = fill(nodes, order, costs, air, queues, odds, dice, cells, task.deadline.cell)
         if not nodes["is_done"][order].all():
             is_full = num_cells == self.max_cells
             raise NoFrameError("memory" if is_full else "time" if task.deadline.passed() else "slots")
@@ -82,9 +80,9 @@ class Drafter(NamedTuple):
         return Frame(tree, *cells.T.copy())
 
 
-def _risk_shares(tree: Tree, costs: Records, loads: Ints, taper: float) -> Floats:
+def _risk_shares(tree: Tree, costs: Records, loads: Ints) -> Floats:
     """Each link's risk over the largest of its branch."""
-    weights = loads**taper * (costs["first"] + costs["spread"] * np.sqrt(loads) / 2) ** _STEEPNESS
+    weights = loads**_TAPER * (costs["first"] + costs["spread"] * np.sqrt(loads) / 2) ** _STEEPNESS
     weights[~tree.has_parent] = 1
     shares: Floats = weights / tree.over_subtrees(np.maximum, weights)[tree.heads]
     return shares

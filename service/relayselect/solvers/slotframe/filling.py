@@ -6,21 +6,34 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.model.arrays import Ints, Masks
+from relayselect.model.limits import MAX_SLOTS
 from relayselect.solvers.common.records import Records, record_type
 from relayselect.solvers.runtime.compiler import allocating, entry, kernel
 from relayselect.solvers.runtime.intrinsics import now_ns
 from relayselect.solvers.slotframe.queues import DRAWS_PER_WORD, Odds, Queues, count_draws, try_cell
 from relayselect.solvers.slotframe.trees import cells_for
 
+# How cells compete for a slot. The values were tuned on measured and on random meshes, and the optimum is flat.
+_SOFTNESS = 0.05
+"""A radio that will finish earlier than the last by this share of the time is e times less urgent."""
+_PATIENCE, _HASTE = 0.5, 0.12
+"""How likely a cell must be to be of use, for a node with time to spare and for the most urgent one."""
 _LEAST_USE_WHEN_FULL = 0.25
 """A cell that makes room for a child is of use even if it seldom carries a packet."""
+_USE_POWER, _BACKLOG_POWER = 0.8, 0.15
+"""In a cell's worth: of that likelihood, and of the sender's queue over the receiver's."""
+_OVERFLOW = 0.4
+"""The share of a node's risk with which one of its cells may meet a full queue."""
+_TAIL = 0.22
+"""The share of a lone packet's cells that each hop adds to the end of the frame."""
+_CREDIT = 1.4
+"""How fast the cells that a node still needs fall, as it grows unlikely that any packet is left."""
 _LEAST_LOG_PRICE = -25.0
 """A smaller price would vanish in a sum with the highest."""
 
 NODE = record_type(
     parent=np.int64,
     risk=np.float64,  # its cells end once nothing more can come, and it holds a packet at most this often
-    overflow=np.float64,  # the largest probability with which one of its cells may meet a full queue
     lead=np.float64,  # slots by which it counts as more urgent than it seems
     # What the draws show:
     busy=np.float64,  # the probability that it holds a packet
@@ -38,37 +51,16 @@ NODE = record_type(
     best_gain=np.float64,
     best_child=np.int64,
     is_matched=np.bool_,
-    is_taken=np.bool_,
-    heard=np.int64,  # the set of channels in use within earshot
+    free=np.int64,  # the set of channels that nobody uses within earshot; empty once its radio is taken
 )
 
 
-class Style(NamedTuple):
-    """How cells compete for a slot. No setting is best for every mesh, so the search varies them."""
-
-    softness: float = 0.05
-    """A radio that will finish earlier than the last by this share of the time is e times less urgent."""
-    patience: float = 0.5
-    """A node with time to spare waits until a cell is this likely to be of use."""
-    haste: float = 0.12
-    """What the most urgent node waits for."""
-    thrift: float = 0.8
-    """The power of that likelihood in a cell's worth."""
-    backlog: float = 0.15
-    """The power of the sender's queue over the receiver's in a cell's worth."""
-    tail: float = 0.22
-    """The share of a lone packet's cells that each hop adds to the end of the frame."""
-    credit: float = 1.4
-    """How fast the cells that a node still needs fall, as it grows unlikely that any packet is left."""
-
-
 class Air(NamedTuple):
-    """Who hears whom, as in `Convergecast.neighbours`, and the room that a frame has."""
+    """Who hears whom, as in `Convergecast.neighbours`, and the channels that they share."""
 
     first: Ints
     heard: Ints
     num_channels: int
-    max_slots: int
 
 
 @entry
@@ -76,7 +68,6 @@ def fill(
     nodes: Records,
     order: Ints,
     costs: Records,
-    style: Style,
     air: Air,
     queues: Queues,
     odds: Odds,
@@ -94,14 +85,14 @@ def fill(
         for level in range(queues.heights[node]):
             nodes[node].length += _share(queues.rows[queues.first[node] + level])
     num_cells = 0
-    for slot in range(air.max_slots + 1):
-        if not _forecast(nodes, order, costs, style):
-            return num_cells
-        _match(nodes, order, style)
+    for slot in range(MAX_SLOTS + 1):
+        if not _forecast(nodes, order, costs, air.num_channels) or slot == MAX_SLOTS:
+            break
+        _match(nodes, order)
         channel = -1
         for tx in _by_worth(nodes, order):
             rx = nodes[tx].parent
-            if nodes[tx].is_taken or nodes[rx].is_taken or nodes[tx].heard | nodes[rx].heard == _all_channels(air):
+            if not nodes[tx].free & nodes[rx].free:
                 continue
             if num_cells == len(cells) or now_ns() >= deadline[0]:
                 return num_cells
@@ -113,12 +104,12 @@ def fill(
 
 
 @kernel
-def _forecast(nodes: Records, order: Ints, costs: Records, style: Style) -> bool:
+def _forecast(nodes: Records, order: Ints, costs: Records, num_channels: int) -> bool:
     """Price each radio by how soon it could finish. Return whether any node still needs a cell."""
     for node in nodes:
         node.coming = node.expecting = node.finish = node.pressure = node.best_gain = node.worth = 0.0
-        node.is_matched = node.is_taken = False
-        node.heard = 0
+        node.is_matched = False
+        node.free = (1 << num_channels) - 1
     for tx in order:
         node, parent = nodes[tx], nodes[nodes[tx].parent]
         node.is_done = node.expecting == 0 and node.busy <= node.risk
@@ -128,12 +119,12 @@ def _forecast(nodes: Records, order: Ints, costs: Records, style: Style) -> bool
             parent.expecting += unfinished
             progress = min(1.0, math.log(unfinished) / math.log(node.risk))
             need = cells_for(costs, tx, max(1.0, (node.length + node.coming) / unfinished))
-            need = max(1.0, need - style.credit * progress * (costs[tx].first - 1))
+            need = max(1.0, need - _CREDIT * progress * (costs[tx].first - 1))
             node.finish += need
             parent.finish += need
     for tx in order[::-1]:
         node = nodes[tx]
-        node.tail = nodes[node.parent].tail + max(1.0, style.tail * costs[tx].first)
+        node.tail = nodes[node.parent].tail + max(1.0, _TAIL * costs[tx].first)
         if not node.is_done:
             node.finish += nodes[node.parent].tail
     last = 0.0
@@ -141,12 +132,12 @@ def _forecast(nodes: Records, order: Ints, costs: Records, style: Style) -> bool
         last = max(last, node.finish)
     for node in nodes:
         if node.finish > 0:
-            node.price = math.exp(max(_LEAST_LOG_PRICE, (node.finish + node.lead - last) / (style.softness * last)))
+            node.price = math.exp(max(_LEAST_LOG_PRICE, (node.finish + node.lead - last) / (_SOFTNESS * last)))
     return last > 0
 
 
 @kernel
-def _match(nodes: Records, order: Ints, style: Style) -> None:
+def _match(nodes: Records, order: Ints) -> None:
     """Give each cell its worth, and mark the matching of the tree that is worth most."""
     for tx in order:
         node, parent = nodes[tx], nodes[nodes[tx].parent]
@@ -156,10 +147,10 @@ def _match(nodes: Records, order: Ints, style: Style) -> None:
         use = node.busy / min(1.0, node.busy + node.expecting)
         if node.pressure > 0:
             use = max(use, _LEAST_USE_WHEN_FULL)
-        if node.busy * parent.full > node.overflow:
+        if node.busy * parent.full > _OVERFLOW * node.risk:
             parent.pressure = max(parent.pressure, price)
-        elif node.pressure > 0 or use >= style.patience + (style.haste - style.patience) * min(1.0, node.price):
-            node.worth = price * use**style.thrift * ((1 + node.length) / (1 + parent.length)) ** style.backlog
+        elif node.pressure > 0 or use >= _PATIENCE + (_HASTE - _PATIENCE) * min(1.0, node.price):
+            node.worth = price * use**_USE_POWER * ((1 + node.length) / (1 + parent.length)) ** _BACKLOG_POWER
         if node.worth - node.best_gain > parent.best_gain:
             parent.best_gain, parent.best_child = node.worth - node.best_gain, tx
     for tx in order[::-1]:
@@ -176,21 +167,16 @@ def _by_worth(nodes: Records, order: Ints) -> Ints:
 
 
 @kernel
-def _all_channels(air: Air) -> int:
-    return (1 << air.num_channels) - 1
-
-
-@kernel
 def _take_channel(nodes: Records, air: Air, tx: int, latest: int) -> int:
     """Occupy both radios and the next free channel. Going round shares a channel as seldom as possible."""
     rx = nodes[tx].parent
     channel = (latest + 1) % air.num_channels
-    while (nodes[tx].heard | nodes[rx].heard) >> channel & 1:
+    while not (nodes[tx].free & nodes[rx].free) >> channel & 1:
         channel = (channel + 1) % air.num_channels
     for end in (tx, rx):
-        nodes[end].is_taken = True
+        nodes[end].free = 0
         for other in air.heard[air.first[end] : air.first[end + 1]]:
-            nodes[other].heard |= 1 << channel
+            nodes[other].free &= ~(1 << channel)
     return channel
 
 

@@ -8,7 +8,6 @@ from relayselect.model.arrays import Floats, Ints
 from relayselect.model.deadline import Deadline
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.slotframe.drafts import Drafter, Recipe
-from relayselect.solvers.slotframe.filling import Style
 from relayselect.solvers.slotframe.judge import Judge
 from relayselect.solvers.slotframe.measure import affordable_draws, replay_work
 from relayselect.solvers.slotframe.model import Convergecast, NoFrameError
@@ -20,7 +19,7 @@ _DRAFT_LOSSES = 100
 """The draws of a draft would show this many losses at a node that is just on target."""
 _DRAFT_SHARE = 0.05
 """Of the time limit. Beyond it a draft takes fewer draws, and wastes cells."""
-_LEAST_DRAFT_DRAWS = 4096
+_LEAST_DRAFT_DRAWS = 8192
 _FIRST_RISK, _MOST_RISK = 0.15, 5.0
 """Of the allowed loss. The first frame should be confirmed at once."""
 _GAINS = (0.5, 0.9)
@@ -31,7 +30,8 @@ _NEAR_MISS, _RETREAT = 0.7, 0.5
 
 # Steps
 _NEW_TREE_SHARE = 0.25
-_STYLE_STEP = 0.25
+_NUDGED_SHARE = 0.4
+_LEAD_DECAY = 0.9
 _LEAD_STEP = 0.02
 """Of the frame's length."""
 _SLOTS_PER_STRAIN = 0.04
@@ -75,13 +75,16 @@ class FrameSearch:
         self._num_slots, self._num_cells = self.judge.best.num_slots, len(self.judge.best.senders)
         try:
             if self._random.random() < _NEW_TREE_SHARE:
-                softness, cell_price, tail = _TASTE[:3] * self._factors(3, _TASTE_STEP)
+                softness, cell_price, tail = _TASTE[:3] * np.exp(self._nudges(3, _TASTE_STEP))
                 taste = Taste(softness, cell_price, tail, _TASTE.heat * self._random.uniform(0.1, 1) ** 2)
                 recipe, score = self._attempt(self._recipe._replace(uplinks=self._new_tree(taste, task.deadline)), task)
                 if self._score < score < self._score * (1 + _SECOND_CHANCE):
                     recipe, score = self._attempt(recipe, task)
             else:
-                recipe, score = self._attempt(self._restyled(), task)
+                leads = _LEAD_DECAY * self._recipe.leads + self._num_slots * self._nudges(
+                    len(self._recipe.leads), _LEAD_STEP
+                )
+                recipe, score = self._attempt(self._recipe._replace(leads=leads), task)
         except NoFrameError:
             return
         self._score *= 1 + _DRIFT
@@ -105,18 +108,8 @@ class FrameSearch:
         self.judge.work += num_moves * work_per_move
         return uplinks
 
-    def _restyled(self) -> Recipe:
-        recipe, random, size = self._recipe, self._random, self._problem.num_nodes
-        settings = np.array([*recipe.style, recipe.taper, recipe.overflow])
-        *style, taper, overflow = (settings * self._factors(len(settings), _STYLE_STEP)).tolist()
-        leads = 0.9 * recipe.leads + self._num_slots * np.log(self._factors(size, _LEAD_STEP))
-        # No node may wait for more than certainty.
-        capped = Style(*style)._replace(patience=min(Style(*style).patience, 1.0), haste=min(Style(*style).haste, 1.0))
-        return Recipe(recipe.uplinks, recipe.risks, leads, capped, min(taper, 2.0), overflow)
-
-    def _factors(self, size: int, step: float) -> Floats:
-        """Random factors around 1, most of which are 1."""
-        return np.exp(step * self._random.normal(size=size) * (self._random.random(size) < 0.4))
+    def _nudges(self, size: int, step: float) -> Floats:
+        return step * self._random.normal(size=size) * (self._random.random(size) < _NUDGED_SHARE)
 
     def _attempt(self, recipe: Recipe, task: Task) -> tuple[Recipe, float]:
         """Draft a frame and measure it. Return the recipe with its risks set right, and the length that it promises."""
