@@ -154,7 +154,8 @@ def mote(tmp_path_factory):
         (folder / header).parent.mkdir(parents=True, exist_ok=True)
         (folder / header).touch()
     flags = ["-std=c11", "-Wall", "-Werror", "-Wno-unused-variable", "-I", folder, "-I", STAND_INS]
-    subprocess.run(["gcc", *flags, STAND_INS / "mote.c", "-o", folder / "mote"], check=True)
+    chosen = ["-DMAC_CONF_WITH_TSCH=1", "-DNETSTACK_CONF_WITH_NULLNET=1"]
+    subprocess.run(["gcc", *flags, *chosen, STAND_INS / "mote.c", "-o", folder / "mote"], check=True)
     return lambda number: subprocess.check_output([folder / "mote", str(number)]).decode()
 
 

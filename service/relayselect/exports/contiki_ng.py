@@ -1,4 +1,4 @@
-"""A Contiki-NG project. All nodes run one firmware, and each finds its cells by its link-layer address."""
+"""Sources and configuration for Contiki-NG. All nodes run one firmware, and each finds its cells by its link-layer address."""
 
 import math
 import re
@@ -20,13 +20,14 @@ _FRAMES_TO_DESYNC = 10
 
 
 def write(plan: Installation) -> dict[str, str]:
-    """The project's files by name."""
+    """The files by name."""
     request, cells, numbers = plan.request, plan.frame.cells, plan.numbers
     if request.queue_size > _LARGEST_QUEUE:
         raise invalid("/queue_size", f"A queue of Contiki-NG holds at most {_LARGEST_QUEUE} packets. Plan with fewer.")
     if request.slot_ms != _USUAL_SLOT_MS:
         plan.notes.append(f"The platform sets the slot length. The latencies hold if it is {request.slot_ms:g} ms.")
     addresses = _addresses(plan)
+    plan.notes.append("Add slotframe.c to the sources of a Contiki-NG project that uses TSCH and NullNet.")
     beacon_senders = set(plan.time_sources.values())
     nodes = [
         f"  {{ {_literal(node.name)}, {{ {{ {', '.join(f'{byte:#04x}' for byte in address)} }} }}, "

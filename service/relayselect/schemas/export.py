@@ -50,7 +50,7 @@ class Export(Response):
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the files into a folder, which is made if need be.
 
-        Those named `slotframe*` are replaced. The others, such as a Makefile, are yours to edit, and stay as they are.
+        Those named `slotframe*` are replaced. The others, such as `node.c`, are yours to edit, and stay as they are.
         """
         Path(folder).mkdir(parents=True, exist_ok=True)
         for file in self.files:

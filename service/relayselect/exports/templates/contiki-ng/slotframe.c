@@ -9,6 +9,10 @@
 #include "slotframe.h"
 #include "slotframe-plan.h"
 
+#if !MAC_CONF_WITH_TSCH || !NETSTACK_CONF_WITH_NULLNET
+#error "Choose TSCH and NullNet for the project: MAKE_MAC is MAKE_MAC_TSCH, and MAKE_NET is MAKE_NET_NULLNET."
+#endif
+
 #define HEADER 2
 /* The network's uptime lags by part of a slot and a clock tick, so the wait for a frame ends this many slots early. */
 #define EARLY_SLOTS 3
