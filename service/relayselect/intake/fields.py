@@ -72,7 +72,7 @@ def _explain(details: ErrorDetails) -> str:
     if details["type"] == "missing":
         return "This field is required."
     if details["type"] == "literal_error":
-        choices = re.findall(r"'(\w+)'", context["expected"])
+        choices = re.findall(r"'([\w-]+)'", context["expected"])
         hint = suggestion(value, choices) if isinstance(value, str) else ""
         return f"Expected one of {', '.join(choices)}.{hint}"
     for key, words in (("ge", "at least"), ("gt", "above"), ("le", "at most")):
