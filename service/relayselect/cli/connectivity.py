@@ -57,13 +57,12 @@ def inspect(
         max_link_outage=max_link_outage,
         time_limit_ms=time_limit_ms,
     )
-    _check_outputs(output, plot, [*files, reading.nodes])
     request = _request(files, reading, flags, gateway, pair, snapshots)
     if not candidates and isinstance(request.get("nodes"), list):
         for node in request["nodes"]:
             if isinstance(node, dict) and node.get("candidate"):
                 node["relay"] = False
-    _answer("inspect", request, url, as_json, output, plot)
+    _answer("inspect", request, [*files, reading.nodes], url, as_json, output, plot)
 
 
 @with_file_flags
@@ -97,15 +96,8 @@ def backbone(
         max_link_outage=max_link_outage,
         time_limit_ms=time_limit_ms,
     )
-    _check_outputs(output, plot, [*files, reading.nodes])
-    _answer("backbone", _request(files, reading, flags, gateway, pair, snapshots), url, as_json, output, plot)
-
-
-def _check_outputs(geojson: Path | None, plot: Path | None, inputs: list[object]) -> None:
-    if geojson is not None:
-        check_output(geojson, [".geojson", ".json"], inputs)
-    if plot is not None:
-        check_output(plot, PICTURES)
+    request = _request(files, reading, flags, gateway, pair, snapshots)
+    _answer("backbone", request, [*files, reading.nodes], url, as_json, output, plot)
 
 
 def _request(
@@ -137,6 +129,7 @@ def _request(
 def _answer(
     operation: Operation,
     request: dict[str, Any],
+    inputs: list[object],
     url: str | None,
     as_json: bool,
     geojson: Path | None,
@@ -145,7 +138,11 @@ def _answer(
     from relayselect.cli.answers import print_result, write_plot
     from relayselect.printing.map_features import as_geojson, places_in
 
-    places = {} if geojson is None else places_in(request)
+    if plot is not None:
+        check_output(plot, PICTURES)
+    if geojson is not None:
+        check_output(geojson, [".geojson", ".json"], inputs)
+        places = places_in(request)
     answer = ask(operation, request, url)
     print_result(request, answer, as_json)
     if geojson is not None:

@@ -1,5 +1,6 @@
 """`backbone`: the cheapest relays that keep a mesh connected."""
 
+import math
 import time
 from typing import Any
 
@@ -24,15 +25,16 @@ def prepare_backbone(document: Any, budget: Budget) -> Job[Backbone]:
         began = time.perf_counter()
         links = usable_links(mesh)
         for_search = Task(task.deadline, mesh.memory_left)
-        chosen = cheapest_relays(mesh.graph, mesh.table.costs, request.survive_failure, for_search)
+        relays, bound = cheapest_relays(mesh.graph, mesh.table.costs, request.survive_failure, for_search)
+        cost = math.fsum(mesh.table.costs[relays])
         return Backbone(
-            **connectivity_fields(mesh, chosen.relays, task.deadline),
+            **connectivity_fields(mesh, relays, task.deadline),
             links=links,
-            status="optimal" if chosen.bound == chosen.cost else "time_limit",
-            relays=names_of(mesh, np.flatnonzero(chosen.relays)),
-            needless=names_of(mesh, np.flatnonzero(mesh.graph.may_relay & ~chosen.relays & ~mesh.table.is_candidate)),
-            cost=chosen.cost,
-            cost_bound=chosen.bound,
+            status="optimal" if bound >= cost else "time_limit",
+            relays=names_of(mesh, np.flatnonzero(relays)),
+            needless=names_of(mesh, np.flatnonzero(mesh.graph.may_relay & ~relays & ~mesh.table.is_candidate)),
+            cost=cost,
+            cost_bound=min(bound, cost),
             solve_time_ms=(time.perf_counter() - began) * 1e3,
         )
 

@@ -5,7 +5,7 @@ The two take turns by counted work, so a solve that ends in a proof gives the sa
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import highspy
 import numpy as np
@@ -20,6 +20,7 @@ from relayselect.solvers.connectivity.reach import new_survey
 _FIRST_WORK_PER_NODE = 100_000  # enough to anneal 50 nodes well
 _GROWTH = 1.5  # of a round's work: slower cooling finds more, but the round that the deadline cuts short is lost
 _GAP_IN_REACH = 4  # relays between the bound and the best; with more, one integer programme takes many seconds
+_CHOICES_IN_REACH = 70  # relays with a cost, up to which it is quick whatever the gap
 _PROOF_WORK_IN_REACH = 10  # times the annealing's work
 _PROOF_WORK_OUT_OF_REACH = 0.25
 _WORK_PER_PIVOT_AND_ENTRY = 10
@@ -27,7 +28,6 @@ _PIVOTS_AT_A_TIME = 1000  # so that a large linear programme gives way to the an
 _WORK_PER_GROUP = 50_000
 _WORK_PER_CUT_AND_ARC = 40
 _MOST_NEW_CUTS = 100  # for one solution
-_ROUNDINGS = (0.0, 0.49, 0.99)  # shares above which a node counts as a relay, in the search for cuts
 _LEAST_VIOLATION = 0.05  # a cut that is missed by less hardly lifts the bound
 _TOLERANCE = 1e-6  # of HiGHS, in units of cost
 _MOST_UNITS = 1e8  # in one cost, so that rounding errors in a sum stay below that tolerance
@@ -40,7 +40,6 @@ _HIGHS_OPTIONS = {
     "output_flag": False,
     "parallel": "off",
     "mip_rel_gap": 0.0,
-    "mip_improving_solution_save": True,
     # The programmes are many and small, and start from good relays, so plain branching is several times quicker.
     "presolve": "off",
     "mip_pool_soft_limit": 1,
@@ -51,33 +50,23 @@ _HIGHS_OPTIONS = {
 }
 
 
-class ChosenRelays(NamedTuple):
-    relays: Flags
-    cost: float
-    bound: float
-    """It equals the cost if that is proved least."""
-
-
-def cheapest_relays(mesh: MeshGraph, costs: Floats, survive_failure: bool, task: Task) -> ChosenRelays:
-    """Relays that keep the connections, even if time runs out at once. Some time is left over to survey them."""
+def cheapest_relays(mesh: MeshGraph, costs: Floats, survive_failure: bool, task: Task) -> tuple[Flags, float]:
+    """Relays that suffice however short the time, and a bound, which is infinite if none are cheaper."""
     time_left = task.deadline.remaining_s()
     reserve = _RESERVE_S + _RESERVE_S_PER_GROUP_AND_ARC * len(mesh.origins) * len(mesh.neighbours)
     deadline = task.deadline.part(1e3 * (time_left - min(reserve, _MOST_RESERVE * time_left)))
-    relays, bound = mesh.may_relay.copy(), 0.0
     duty = find_duty(mesh, survive_failure, deadline)
-    if duty is not None:
-        search = BackboneSearch(mesh, duty, costs, task._replace(deadline=deadline))
-        work = _FIRST_WORK_PER_NODE * len(costs)
-        while not (search.is_proved() or deadline.passed()):
-            anneal(mesh, duty, costs, search.best, work, new_survey(mesh), deadline.cell)
-            search.raise_bound(work)
-            work = int(work * _GROWTH)
-        relays = search.best
-        bound = math.inf if search.is_proved() else search.bound
-        by_degree = np.argsort(np.diff(mesh.first_arcs), kind="stable")
-        prune(mesh, duty, relays, by_degree, new_survey(mesh), task.deadline.cell)
-    cost = math.fsum(costs[relays])
-    return ChosenRelays(relays, cost, min(bound, cost))
+    if duty is None:
+        return mesh.may_relay, 0.0
+    search = BackboneSearch(mesh, duty, costs, task._replace(deadline=deadline))
+    work = _FIRST_WORK_PER_NODE * len(costs)
+    while not (search.is_proved() or deadline.passed()):
+        anneal(mesh, duty, costs, search.best, work, new_survey(mesh), deadline.cell)
+        search.raise_bound(work)
+        work = int(work * _GROWTH)
+    by_degree = np.argsort(np.diff(mesh.first_arcs), kind="stable")
+    prune(mesh, duty, search.best, by_degree, new_survey(mesh), task.deadline.cell)
+    return search.best, math.inf if search.is_proved() else search.bound
 
 
 class BackboneSearch:
@@ -104,9 +93,8 @@ class BackboneSearch:
         self._highs.changeColsCost(len(costs), self._columns, costs * mesh.may_relay / self._unit)
         self._add(first_cuts(mesh, duty))
         # Before HiGHS has a bound: each node's cost, shared among its cuts, is a solution of the dual programme.
-        prices = costs / np.maximum(
-            np.bincount([node for nodes, _ in self._cuts for node in nodes], None, len(costs)), 1
-        )
+        num_cuts = np.bincount([node for nodes, _ in self._cuts for node in nodes], minlength=len(costs))
+        prices = costs / np.maximum(num_cuts, 1)
         self._lift_bound(math.fsum(needed * prices[list(nodes)].min() for nodes, needed in self._cuts) / self._unit)
 
     def is_proved(self) -> bool:
@@ -118,45 +106,37 @@ class BackboneSearch:
         while self._credit > 0 and not (self.is_proved() or self._task.deadline.passed()):
             if self._highs.getNumNz() * _BYTES_PER_ENTRY > self._task.memory:
                 return
-            if self._is_exhausted and not self._is_integer:
-                if not self._is_in_reach():
-                    return
-                self._is_integer = True
-                self._highs.changeColsIntegrality(
-                    len(self._columns), self._columns, np.ones(len(self._columns), np.uint8)
-                )
-            solutions = self._solve()
-            if solutions and not self.is_proved():
-                self._round_off(solutions[-1])
-            if solutions and not self.is_proved():
-                self._is_exhausted = sum(self._add(self._violated_cuts(shares)) for shares in solutions) == 0
+            if self._is_exhausted and not self._is_in_reach():
+                return
+            self._is_integer |= self._is_exhausted
+            shares = self._solve()
+            if shares is not None and not self.is_proved():
+                self._round_off(shares)
+                self._is_exhausted = self._add(self._violated_cuts(shares)) == 0
 
     def _cost(self) -> float:
         return math.fsum(self._costs[self.best])
 
     def _is_in_reach(self) -> bool:
         num_paid = int(np.count_nonzero(self._costs[self.best]))
-        return (self._cost() - self.bound) * num_paid <= _GAP_IN_REACH * self._cost()
+        is_close = (self._cost() - self.bound) * num_paid <= _GAP_IN_REACH * self._cost()
+        return is_close or np.count_nonzero(self._costs[self._mesh.may_relay]) <= _CHOICES_IN_REACH
 
-    def _solve(self) -> list[Floats]:
-        """Lift the bound to the programme's. Give the solutions that were met, the cheapest last."""
+    def _solve(self) -> Floats | None:
+        """Lift the bound to the programme's, and give each node's share in its solution if that was reached."""
         highs = self._highs
         time_used = 0 if self._is_integer else highs.getRunTime()  # a linear programme's limit counts earlier runs
         highs.setOptionValue("time_limit", time_used + max(self._task.deadline.remaining_s(), 0))
         highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf if self._is_integer else _PIVOTS_AT_A_TIME)
         if self._is_integer:
+            highs.changeColsIntegrality(len(self._columns), self._columns, np.ones(len(self._columns), np.uint8))
             highs.setSolution(len(self._columns), self._columns, 1.0 * self.best)
         highs.run()
         info = highs.getInfo()
         self._credit -= _WORK_PER_PIVOT_AND_ENTRY * (info.simplex_iteration_count + 1) * highs.getNumNz()
         is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         self._lift_bound(info.mip_dual_bound if self._is_integer else info.objective_function_value * is_solved)
-        if not is_solved:
-            return []
-        last = np.array(highs.getSolution().col_value)
-        if not self._is_integer:
-            return [last.round(6)]
-        return [*(np.round(saved.col_value) for saved in highs.getSavedMipSolutions()[:-1]), last.round()]
+        return np.round(highs.getSolution().col_value, 0 if self._is_integer else 6) if is_solved else None
 
     def _lift_bound(self, units: float) -> None:
         if 0 < units < math.inf:
@@ -172,18 +152,15 @@ class BackboneSearch:
             self.best = relays
 
     def _violated_cuts(self, shares: Floats) -> set[Cut]:
-        mesh = self._mesh
         cuts: set[Cut] = set()
-        roundings = {(shares > least).tobytes(): shares > least for least in _ROUNDINGS}
-        for relays in roundings.values():
-            for group in self._random.permutation(len(mesh.origins)).tolist():
-                if len(cuts) >= _MOST_NEW_CUTS or self._task.deadline.passed():
-                    return cuts
-                self._credit -= _WORK_PER_GROUP
-                for nodes, needed in cuts_of_group(mesh, self._duty, group, relays, shares, self._random):
-                    self._credit -= _WORK_PER_CUT_AND_ARC * len(mesh.neighbours)
-                    if shares[list(nodes)].sum() < needed - _LEAST_VIOLATION:
-                        cuts.add((nodes, needed))
+        for group in self._random.permutation(len(self._mesh.origins)).tolist():
+            if len(cuts) >= _MOST_NEW_CUTS or self._task.deadline.passed():
+                break
+            self._credit -= _WORK_PER_GROUP
+            for nodes, needed in cuts_of_group(self._mesh, self._duty, group, shares == 1, shares, self._random):
+                self._credit -= _WORK_PER_CUT_AND_ARC * len(self._mesh.neighbours)
+                if shares[list(nodes)].sum() < needed - _LEAST_VIOLATION:
+                    cuts.add((nodes, needed))
         return cuts
 
     def _add(self, cuts: Iterable[Cut]) -> int:

@@ -1,7 +1,6 @@
 """Sets of nodes that must hold a relay, since a wanted connection cannot get round them."""
 
 from collections.abc import Iterator
-from itertools import permutations
 
 import numpy as np
 
@@ -45,33 +44,24 @@ def cuts_of_group(
         is_lost &= (hops_from(mesh, mesh.may_relay, origins, failed) < FAR) & (mesh.wanted[group] > 0)
         for target in random.permutation(np.flatnonzero(is_lost))[: num_cuts // len(failures)].tolist():
             order = np.lexsort((random.random(len(shares)), -shares))
-            for near, far in permutations((origins, np.array([target]))):
-                is_in_cut = _minimal_cut(mesh, near, far, failed, order, shares)
-                takes_two = duty.survive_failure and not possible.is_fragile[target] and failed not in origins
-                if takes_two and failed != NOBODY:
-                    is_in_cut[failed] = True
-                yield tuple(np.flatnonzero(is_in_cut).tolist()), 2 if takes_two else 1
+            is_in_cut = _minimal_cut(mesh, origins, np.array([target]), failed, order)
+            takes_two = duty.survive_failure and not possible.is_fragile[target] and failed not in origins
+            if failed != NOBODY:
+                is_in_cut[failed] = takes_two
+            yield tuple(np.flatnonzero(is_in_cut).tolist()), 2 if takes_two else 1
 
 
 @entry
-def _minimal_cut(mesh: MeshGraph, near: Ints, far: Ints, failed: int, order: Ints, shares: Floats) -> Flags:
-    """Let each node in turn relay unless that would join the two sides. Give those that were refused.
-
-    Nodes without a share that border on the near side come last, so that the cut lies close to that side.
-    """
+def _minimal_cut(mesh: MeshGraph, near: Ints, far: Ints, failed: int, order: Ints) -> Flags:
+    """Let each node in turn relay unless that would join the two sides. Give those that were refused."""
     relays = np.zeros(len(order), np.bool_)
     from_near, from_far, queue = np.empty((3, len(order)), np.int64)
     flood(mesh, relays, near, failed, from_near, queue)
     flood(mesh, relays, far, failed, from_far, queue)
-    is_in_cut = mesh.may_relay & (from_near > 0) & (from_far > 0)
-    if failed != NOBODY:
-        is_in_cut[failed] = False
-    for is_last_pass in (False, True):
-        for node in order:
-            is_due = is_last_pass or shares[node] > 0 or from_near[node] == FAR
-            if is_in_cut[node] and is_due and from_near[node] + from_far[node] > mesh.max_hops:
-                relays[node], is_in_cut[node] = True, False
-                for hops in (from_near, from_far):
-                    queue[0] = node
-                    spread(mesh, relays, hops, queue, 1)
-    return is_in_cut
+    for node in order:
+        if mesh.may_relay[node] and node != failed and from_near[node] + from_far[node] > mesh.max_hops:
+            relays[node] = True
+            for hops in (from_near, from_far):
+                queue[0] = node
+                spread(mesh, relays, hops, queue, 1)
+    return mesh.may_relay & ~relays & (from_near > 0) & (from_far > 0)
