@@ -166,11 +166,10 @@ def test_the_strongest_route_gives_way_when_it_blocks_every_backup():
     assert (entry.route, entry.backup) == (["s", "a", "t"], ["s", "b", "t"])
 
 
-@pytest.mark.parametrize("max_hops", [3, 4, 5])
-def test_backups_within_a_hop_limit_are_exact_on_grids(max_hops):
-    for seed in range(3):
-        request = grid(4, seed, gateways=["0"], max_hops=max_hops)
-        check_routes(inspect(request), Routes(request), is_in_order=False)
+@pytest.mark.parametrize("seed", [6, 20, 24, 60, 92, 360])
+def test_backups_within_a_hop_limit_are_exact_on_grids_that_take_branching(seed):
+    request = grid(5, seed, gateways=["0"], max_hops=5)
+    check_routes(inspect(request), Routes(request), is_in_order=False)
 
 
 def test_a_mesh_in_pieces_lists_each_node_outside_the_largest_once():

@@ -39,7 +39,7 @@ class Duty(NamedTuple):
     needs: Ints
     """(V,) the fewest relays that each node needs among its neighbours."""
     is_critical: Flags
-    """(V,) relays that nothing can replace. Within a hop limit most may be, so there all are looked for."""
+    """(V,) relays that nothing can replace, or without a hop limit at least those that the first group needs."""
 
 
 def find_duty(mesh: MeshGraph, survive_failure: bool, deadline: Deadline) -> Duty | None:
@@ -48,10 +48,10 @@ def find_duty(mesh: MeshGraph, survive_failure: bool, deadline: Deadline) -> Dut
     num_working, num_broken = np.zeros((2, len(mesh.origins)), np.int64)
     needs = np.zeros(len(mesh.may_relay), np.int64)
     is_critical = np.zeros_like(mesh.may_relay)
-    with_failures = survive_failure or mesh.max_hops < len(needs)
     for group, origins in enumerate(mesh.origins):
         if deadline.passed():
             return None
+        with_failures = survive_failure or mesh.max_hops < len(needs) or group == 0
         _, num_working[group], num_broken[group] = survey(mesh, mesh.may_relay, group, with_failures, found)
         is_critical |= found.broken[:-1] > 0
         is_relayed = (mesh.wanted[group] > 0) & (found.hops[:-1] > 1) & (found.hops[:-1] < FAR)

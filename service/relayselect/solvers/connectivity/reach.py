@@ -129,7 +129,7 @@ def _find_dominators(mesh: MeshGraph, relays: Flags, found: Survey, nodes: Ints,
                     break
                 other = mesh.neighbours[arc]
                 if (num_passes or hops[other] < hops[node]) and _forwards(relays, hops, other):
-                    while common != NOBODY and common != other:
+                    while common != NOBODY and common != other and other != top:
                         if hops[common] > hops[other]:
                             common = dominators[common]
                         else:
