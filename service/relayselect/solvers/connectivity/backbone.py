@@ -5,7 +5,6 @@ The two take turns by counted work, so a solve that ends in a proof gives the sa
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import highspy
 import numpy as np
@@ -36,7 +35,7 @@ _RESERVE_S = 0.03  # of the time, with what follows, to drop free relays and to 
 _RESERVE_S_PER_GROUP_AND_ARC = 50e-9
 _MOST_RESERVE = 0.3  # of the time
 
-_HIGHS_OPTIONS = {
+_HIGHS_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "parallel": "off",
     "mip_rel_gap": 0.0,
@@ -84,12 +83,12 @@ class BackboneSearch:
         self.best = mesh.may_relay.copy()
         self._round_off(np.zeros(len(costs)))
 
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in _HIGHS_OPTIONS.items():
             self._highs.setOptionValue(option, value)
         self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(task.deadline.passed()))
         self._columns = np.arange(len(costs), dtype=np.int32)
-        self._highs.addVars(len(costs), 1.0 * (mesh.may_relay & (costs == 0)), 1.0 * mesh.may_relay)
+        self._highs.addVars(len(costs), (mesh.may_relay & (costs == 0)).astype(float), mesh.may_relay.astype(float))
         self._highs.changeColsCost(len(costs), self._columns, costs * mesh.may_relay / self._unit)
         self._add(first_cuts(mesh, duty))
         # Before HiGHS has a bound: each node's cost, shared among its cuts, is a solution of the dual programme.
@@ -120,7 +119,7 @@ class BackboneSearch:
     def _is_in_reach(self) -> bool:
         num_paid = int(np.count_nonzero(self._costs[self.best]))
         is_close = (self._cost() - self.bound) * num_paid <= _GAP_IN_REACH * self._cost()
-        return is_close or np.count_nonzero(self._costs[self._mesh.may_relay]) <= _CHOICES_IN_REACH
+        return is_close or int(np.count_nonzero(self._costs[self._mesh.may_relay])) <= _CHOICES_IN_REACH
 
     def _solve(self) -> Floats | None:
         """Lift the bound to the programme's, and give each node's share in its solution if that was reached."""
@@ -130,7 +129,7 @@ class BackboneSearch:
         highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf if self._is_integer else _PIVOTS_AT_A_TIME)
         if self._is_integer:
             highs.changeColsIntegrality(len(self._columns), self._columns, np.ones(len(self._columns), np.uint8))
-            highs.setSolution(len(self._columns), self._columns, 1.0 * self.best)
+            highs.setSolution(len(self._columns), self._columns, self.best.astype(float))
         highs.run()
         info = highs.getInfo()
         self._credit -= _WORK_PER_PIVOT_AND_ENTRY * (info.simplex_iteration_count + 1) * highs.getNumNz()
