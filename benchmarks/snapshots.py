@@ -58,12 +58,12 @@ def on_snapshots() -> None:
 
 
 def _run(num_pairs: int, num_snapshots: int, seed: int) -> Run:
-    seen, later, common = _mesh(num_pairs, num_snapshots, seed)
-    planned = relayselect.route(links=_links(seen), **common)
-    on_means = relayselect.route(links=_links(np.ma.mean(seen, axis=2)), **common)
+    seen, later, common = mesh(num_pairs, num_snapshots, seed)
+    planned = relayselect.route(links=links_of(seen), **common)
+    on_means = relayselect.route(links=links_of(np.ma.mean(seen, axis=2)), **common)
 
     def outage(snr_db: Floats, routes: list[list[str]]) -> float:
-        return relayselect.evaluate(links=_links(snr_db), routes=routes, **common).outage_probability
+        return relayselect.evaluate(links=links_of(snr_db), routes=routes, **common).outage_probability
 
     return Run(
         ms=planned.solve_time_ms,
@@ -75,7 +75,7 @@ def _run(num_pairs: int, num_snapshots: int, seed: int) -> Run:
     )
 
 
-def _mesh(num_pairs: int, num_snapshots: int, seed: int) -> tuple[Floats, Floats, dict[str, Any]]:
+def mesh(num_pairs: int, num_snapshots: int, seed: int) -> tuple[Floats, Floats, dict[str, Any]]:
     """Two runs of [transmitter, receiver, snapshot] SNRs in dB, masked where unheard, and the other fields.
 
     Links have path loss with exponent 3.5, 4 dB of shadowing and 3 dB of fading. One in five is also
@@ -99,6 +99,6 @@ def _mesh(num_pairs: int, num_snapshots: int, seed: int) -> tuple[Floats, Floats
     return seen, later, common
 
 
-def _links(snr_db: Floats) -> list[dict[str, Any]]:
+def links_of(snr_db: Floats) -> list[dict[str, Any]]:
     filled = np.ma.filled(snr_db, -np.inf)
     return [{"tx": tx, "rx": rx, "gain_db": filled[tx, rx]} for tx, rx in np.ndindex(NUM_NODES, NUM_NODES)]
