@@ -4,7 +4,22 @@ import argparse
 import os
 import platform
 
-from benchmarks import anytime, hard, load, objectives, rivals, scaling, schedules, snapshots, starts, traces, wire
+from benchmarks import (
+    ablation,
+    anytime,
+    backbones,
+    hard,
+    load,
+    objectives,
+    rivals,
+    scaling,
+    schedule_ablation,
+    schedules,
+    snapshots,
+    starts,
+    traces,
+    wire,
+)
 
 BENCHMARKS = {
     "dense": rivals.against_dense,
@@ -19,6 +34,9 @@ BENCHMARKS = {
     "leximin": objectives.leximin_cost,
     "changes": objectives.steady_cost,
     "schedules": schedules.fewest_slots,
+    "backbones": backbones.weak_points_and_relays,
+    "parts": ablation.without_each_part,
+    "schedule-parts": schedule_ablation.without_each_part,
     "snapshots": snapshots.on_snapshots,
     "wire": wire.round_trips,
     "start": starts.first_and_later_starts,
