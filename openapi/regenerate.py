@@ -4,10 +4,13 @@ import json
 from pathlib import Path
 from typing import Any
 
+from relayselect.api import examples
 from relayselect.api.app import create_app
-from relayselect.api.endpoints import ENDPOINTS, Endpoint
+from relayselect.api.endpoints import ENDPOINTS, UPLOAD, Endpoint
 from relayselect.api.examples import ANSWERS_FILE, Examples
 from relayselect.operations.in_process import run_here
+from relayselect.operations.upload import upload_as_json
+from relayselect.schemas.upload import UploadQuery
 from relayselect.settings import Budget
 
 _LINE_WIDTH = 120
@@ -15,7 +18,12 @@ _SHOWN_SOLVE_TIME_MS = 0.1
 
 
 def main() -> None:
-    _write(ANSWERS_FILE, {endpoint.path: _answers_to_examples(endpoint) for endpoint in ENDPOINTS})
+    answers = {endpoint.path: _answers_to_examples(endpoint) for endpoint in ENDPOINTS}
+    answers[UPLOAD.path] = {
+        name: json.loads(upload_as_json(text.encode(), UploadQuery(), Budget().memory_bytes))
+        for name, text in examples.UPLOAD.items()
+    }
+    _write(ANSWERS_FILE, answers)
     _write(Path(__file__).with_name("openapi.json"), create_app().openapi())
 
 

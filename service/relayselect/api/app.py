@@ -19,7 +19,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 
 from relayselect.api import openapi
-from relayselect.api.endpoints import ENDPOINTS, Endpoint
+from relayselect.api.endpoints import ENDPOINTS, UPLOAD, Endpoint
 from relayselect.api.handler import Handler
 from relayselect.api.metrics import Metrics
 from relayselect.api.middleware import add_middleware
@@ -46,6 +46,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     for endpoint in ENDPOINTS:
         _add_endpoint(app, handler, endpoint)
+    app.add_api_route(UPLOAD.path, handler.handle_file, **openapi.route_options(UPLOAD))
     add_middleware(app, settings, metrics)
     _add_operations(app, handler, metrics)
     _add_swagger_ui(app)

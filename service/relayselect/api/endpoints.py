@@ -57,6 +57,24 @@ class Endpoint(NamedTuple):
     max_values: int = MAX_BULK_VALUES
 
 
+class FileEndpoint(NamedTuple):
+    """A route whose body is a file, and whose options are in the query."""
+
+    path: str
+    summary: str
+    description: str
+
+
+UPLOAD = FileEndpoint(
+    path="/v1/links",
+    summary="Read a file of measured links",
+    description=(
+        "Send the file as it is: a table, a log, a trace, a workbook or an array, gzipped or not. The answer's "
+        "`request` can be sent on to any route that takes links, once pairs or gateways and a threshold are added. "
+        "Its `notes` say what was assumed. A file that cannot be read is a 422 with a `preview` of what was found."
+    ),
+)
+
 ENDPOINTS = (
     Endpoint(
         path="/v1/select",

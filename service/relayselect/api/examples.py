@@ -147,3 +147,5 @@ ADMIT: Examples = {
     "Only one of two pairs fits": _SNRS | {"thresholds_db": 9},
     "Over a table of links": _TWO_PAIRS | {"thresholds_db": 20},
 }
+UPLOAD = {"A table of SNRs": "src,dst,snr_db\npump,silo,12\nsilo,pump,9.5\nsilo,office,7\noffice,silo,8\n"}
+"""Files, rather than JSON."""

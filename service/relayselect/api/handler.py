@@ -2,6 +2,7 @@
 
 import asyncio
 import hmac
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from relayselect.api.metrics import Metrics
 from relayselect.api.observe import LOG_FIELDS
 from relayselect.api.pool import Pool
 from relayselect.api.problems import problem_response, unauthorized
+from relayselect.api.reading import prepare_upload
 from relayselect.api.ticket import BRIEF_TRY_S, Ticket, selections_in
 from relayselect.api.uploads import Uploads
 from relayselect.errors import RelaySelectError
@@ -41,11 +43,19 @@ class Handler:
         self.pool = Pool(settings, metrics.queue_depth)
 
     async def handle(self, endpoint: Endpoint, request: Request) -> Response:
+        """Answer a request whose body is JSON or CBOR."""
+        return await self._respond(request, partial(self._answer, endpoint))
+
+    async def handle_file(self, request: Request) -> Response:
+        """Answer a request whose body is a user's file."""
+        return await self._respond(request, self._read_file)
+
+    async def _respond(self, request: Request, answer: Callable[[Request, bytes], Awaitable[Ticket]]) -> Response:
         try:
             self._check_key(request)
             body = await self._uploads.receive(request)
             try:
-                ticket = await self._answer(endpoint, request, body)
+                ticket = await answer(request, body)
             finally:
                 self._uploads.release(len(body))
         except RelaySelectError as error:
@@ -90,13 +100,22 @@ class Handler:
         )
         if endpoint.path == "/v1/select" and await self._settles_where_it_is_read(ticket, len(body)):
             return ticket
+        return await self._served(ticket, request, is_small=len(body) <= SMALL_BODY_BYTES)
+
+    async def _read_file(self, request: Request, body: bytes) -> Ticket:
+        content_type = request.headers.get("content-type", "")
+        prepare = partial(prepare_upload, body, request.query_params, content_type, self._settings)
+        # However few its bytes, a file may unpack to many, so it always waits for a worker.
+        return await self._served(Ticket(prepare, self._settings.max_time_limit_ms), request, is_small=False)
+
+    async def _served(self, ticket: Ticket, request: Request, is_small: bool) -> Ticket:
         # Most requests are answered before it is worth a task to watch their connection.
         watchers: list[asyncio.Task[None]] = []
         timer = asyncio.get_running_loop().call_later(
             _WATCH_AFTER_S, lambda: watchers.append(asyncio.create_task(_cut_short_if_left(request, ticket)))
         )
         try:
-            await self.pool.serve(ticket, is_small=len(body) <= SMALL_BODY_BYTES)
+            await self.pool.serve(ticket, is_small)
         finally:
             timer.cancel()
             caller_left = any(not watcher.cancel() for watcher in watchers)

@@ -7,13 +7,15 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from relayselect.api.endpoints import ENDPOINTS, Endpoint, Forms
+from relayselect.api import examples
+from relayselect.api.endpoints import ENDPOINTS, UPLOAD, Endpoint, FileEndpoint, Forms
 from relayselect.api.examples import stored_answers
 from relayselect.api.portable_schemas import REFERENCE_PREFIX, portable, reference_to
 from relayselect.api.problems import MEDIA_TYPE, overloaded, too_large, too_slow, unauthorized
-from relayselect.errors import RelaySelectError
+from relayselect.errors import RelaySelectError, invalid
 from relayselect.intake.document import parse_document
 from relayselect.schemas.problem import Problem
+from relayselect.schemas.upload import Upload, UploadProblem, UploadQuery
 from relayselect.settings import Budget
 
 DESCRIPTION = """\
@@ -36,11 +38,11 @@ def problem_responses(errors: dict[str, RelaySelectError]) -> dict[int | str, di
             "description": when,
             "content": {MEDIA_TYPE: {"schema": reference_to("Problem"), "example": error.problem.model_dump()}},
         }
-        for when, error in errors.items()
+        for when, error in sorted(errors.items(), key=lambda item: item[1].problem.status)
     }
 
 
-def route_options(endpoint: Endpoint) -> dict[str, Any]:
+def route_options(endpoint: Endpoint | FileEndpoint) -> dict[str, Any]:
     """Keywords for `add_api_route`. `complete` adds the bodies."""
     return {
         "methods": ["POST"],
@@ -63,13 +65,35 @@ def complete(document: dict[str, Any]) -> None:
         operation["requestBody"] = {"required": True, "content": _content(request_name, endpoint.examples)}
         operation["responses"]["200"]["content"] = _content(response_name, answers[endpoint.path])
         operation["responses"] |= {str(code): entry for code, entry in problem_responses(_errors(endpoint)).items()}
+    _complete_upload(document["paths"][UPLOAD.path]["post"], answers[UPLOAD.path])
     document["components"] = {"schemas": portable(plain_schemas()), "securitySchemes": {"ApiKey": _API_KEY}}
+
+
+def _complete_upload(operation: dict[str, Any], answers: examples.Examples) -> None:
+    fields = portable({"query": UploadQuery.model_json_schema()})["query"]["properties"]
+    operation["parameters"] = [
+        {"name": name, "in": "query", "description": field["description"], "schema": field.get("anyOf", [field])[0]}
+        for name, field in fields.items()
+    ]
+    operation["requestBody"] = {
+        "required": True,
+        "content": {
+            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+            "text/plain": {"schema": {"type": "string"}, "examples": _listed(examples.UPLOAD)},
+        },
+    }
+    operation["responses"]["200"] = {"description": "The links that were read.", "content": _content("Upload", answers)}
+    unreadable = invalid("", "RSSI readings need the noise floor. Give `noise_power_dbm`, for example -100.")
+    errors = problem_responses(_service_errors() | {"The file cannot be read with these options.": unreadable})
+    errors[422]["content"][MEDIA_TYPE]["schema"] = reference_to("UploadProblem")
+    operation["responses"] |= {str(code): entry for code, entry in errors.items()}
 
 
 def plain_schemas() -> dict[str, Any]:
     """The schema of every body and its parts, by name, as pydantic writes it."""
     bodies = {name: forms for endpoint in ENDPOINTS for name, forms in _bodies(endpoint).items()}
-    models: list[type[BaseModel]] = [Problem, *(form for forms in bodies.values() for form in forms)]
+    models: list[type[BaseModel]] = [Problem, Upload, UploadProblem]
+    models += [form for forms in bodies.values() for form in forms]
     _, found = models_json_schema(
         [(model, "validation") for model in models], ref_template=REFERENCE_PREFIX + "{model}"
     )
@@ -89,19 +113,27 @@ def _reference_to_form(form: type[BaseModel], union_name: str, schemas: dict[str
     return reference_to(name)
 
 
-def _content(schema_name: str, examples: dict[str, Any]) -> dict[str, Any]:
-    listed = {name: {"summary": name, "value": value} for name, value in examples.items()}
-    return {"application/json": {"schema": reference_to(schema_name), "examples": listed}}
+def _content(schema_name: str, bodies: dict[str, Any]) -> dict[str, Any]:
+    return {"application/json": {"schema": reference_to(schema_name), "examples": _listed(bodies)}}
+
+
+def _listed(bodies: dict[str, Any]) -> dict[str, Any]:
+    return {name: {"summary": name, "value": value} for name, value in bodies.items()}
 
 
 def _errors(endpoint: Endpoint) -> dict[str, RelaySelectError]:
     misspelt = next(iter(endpoint.examples.values())) | {"treshold_db": 3}
-    return {
+    return _service_errors() | {
         "The body is neither JSON nor readable CBOR.": _error_for(endpoint, '{"thresholds_db": '),
+        "The request is invalid or over a limit.": _error_for(endpoint, json.dumps(misspelt)),
+    }
+
+
+def _service_errors() -> dict[str, RelaySelectError]:
+    return {
         "An API key is configured, and the request lacks it.": unauthorized(),
         "The body did not arrive in time.": too_slow(),
         "The body is over 32 MiB.": too_large(40_000_000),
-        "The request is invalid or over a limit.": _error_for(endpoint, json.dumps(misspelt)),
         "The queue is full. Retry-After says when to try again.": overloaded(),
     }
 
@@ -114,7 +146,7 @@ def _error_for(endpoint: Endpoint, wrong_body: str) -> RelaySelectError:
     raise AssertionError(f"{endpoint.path} accepts {wrong_body}")
 
 
-def _operation_id(endpoint: Endpoint) -> str:
+def _operation_id(endpoint: Endpoint | FileEndpoint) -> str:
     return endpoint.path.removeprefix("/v1/").replace("/", "_")
 
 

@@ -14,6 +14,7 @@ from relayselect.schemas.connectivity import Connectivity
 from relayselect.schemas.responses import BatchResponse, Selection
 from relayselect.schemas.schedule import Schedule
 from relayselect.schemas.slotframe import Slotframe
+from relayselect.schemas.upload import EncodedUpload
 from relayselect.solvers.runtime.compiler import interpreted
 
 BRIEF_TRY_S = 0.005
@@ -81,8 +82,10 @@ class Ticket:
             self.queue_timeout.reschedule(asyncio.get_running_loop().time() + self.deadline.remaining_s())
 
     def _run(self, deadline: Deadline) -> None:
-        self.answer = self._job.run(deadline)
-        self.content = self.answer.__pydantic_serializer__.to_json(self.answer)
+        answer = self.answer = self._job.run(deadline)
+        self.content = (
+            answer.root if isinstance(answer, EncodedUpload) else answer.__pydantic_serializer__.to_json(answer)
+        )
 
 
 def selections_in(answer: Any) -> Iterator[Selection]:
