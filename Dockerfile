@@ -2,6 +2,8 @@ FROM python:3.13-slim AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY service ./service
+# The page's sample tables are links to these.
+COPY examples ./examples
 RUN python -m venv /opt/relayselect \
  && /opt/relayselect/bin/pip install --no-cache-dir --constraint constraints.txt . \
  && /opt/relayselect/bin/pip uninstall --yes pip \
