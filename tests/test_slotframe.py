@@ -1,7 +1,7 @@
 """`slotframe` and its evaluation, against an exact enumeration."""
 
 import time
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -49,7 +49,7 @@ def table(*links, **fields):
 
 def line(length, pdr):
     names = ["g", *map(str, range(length))]
-    return table(*((a, b, pdr) for a, b in zip(names, names[1:], strict=False)))
+    return table(*((a, b, pdr) for a, b in pairwise(names)))
 
 
 def tiny(seed, size=5, least_pdr=0.5):
@@ -215,6 +215,22 @@ def test_a_risk_too_small_for_the_draft_to_see_is_still_met():
     pdr = 0.8 * (np.eye(6, k=1) + np.eye(6, k=-1))[None]
     mesh = Mesh(pdr, (0,), (0, 1, 1, 1, 1, 1), queue_size=3)
     assert (exact(mesh, plan(request_for(mesh), delivery=0.9999, time_limit_ms=1)).arrived[1:] >= 0.9999).all()
+
+
+def test_a_lone_packet_far_down_a_line_arrives():
+    answer = plan(line(300, 0.9), nodes=[{"name": node, "packets": 0} for node in range(299)])
+    assert by_name(answer)["299"].delivery >= 0.99 and 300 / 0.9 < answer.slots_bound <= answer.num_slots
+
+
+def test_nodes_that_all_hear_each_other_take_turns_on_one_channel():
+    request = table(("a", "g", 1), ("b", "h", 1), *((a, b, 0.01) for a, b in ("ab", "ah", "bg", "gh")))
+    answer = plan(request, gateways=["g", "h"], channels=1)
+    assert (answer.status, answer.num_slots) == ("optimal", 2)
+
+
+def test_more_readings_than_the_memory_holds_are_refused():
+    with pytest.raises(InvalidInputError, match="Send fewer snapshots"):
+        plan(line(40, [0.9] * 10_000), memory_mib=64)
 
 
 def test_a_small_mesh_is_answered_even_after_its_deadline():

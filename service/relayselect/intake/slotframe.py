@@ -15,15 +15,23 @@ from relayselect.schemas.slotframe import EvaluateSlotframeRequest, GivenCell, S
 from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Frame, Tree
 from relayselect.text import counted, quoted
 
+_BYTES_PER_LINK = 700
+"""Its graded snapshots, and the lists in which routes are found."""
+_BYTES_PER_READING = 32
+"""Of a link or of a node's uplink in one snapshot, with the copies that are made of it."""
+_LEAST_BYTES_TO_PLAN = 40 << 20
+
 
 class LossyMesh(NamedTuple):
     """A request's links, which have delivery ratios, and what they mean for a slotframe."""
 
     table: LinkTable
     problem: Convergecast
+    memory: int
+    """The bytes that they leave for the draws and the answer."""
 
 
-def read_lossy_mesh(request: SlotframeRequest) -> LossyMesh:
+def read_lossy_mesh(request: SlotframeRequest, memory: int = 512 << 20) -> LossyMesh:
     table = read_link_table(request)
     if table.delivery is None:
         raise invalid(
@@ -36,6 +44,15 @@ def read_lossy_mesh(request: SlotframeRequest) -> LossyMesh:
             "/links",
             f"The links name {table.num_nodes:,} nodes, and a slotframe takes up to {MAX_SCHEDULED_NODES:,}. "
             "Plan the nodes around each gateway as a mesh of their own.",
+        )
+    num_links, num_snapshots = table.delivery.pdr.shape
+    needed = num_links * _BYTES_PER_LINK + (num_links + table.num_nodes) * num_snapshots * _BYTES_PER_READING
+    if needed + _LEAST_BYTES_TO_PLAN > memory:
+        raise invalid(
+            "/links",
+            f"{counted(num_links, 'link')} with {counted(num_snapshots, 'snapshot')} need "
+            f"{(needed + _LEAST_BYTES_TO_PLAN) / 2**20 + 1:,.0f} MiB, and the memory budget is {memory >> 20:,}. "
+            "Send fewer snapshots or links, or raise RELAYSELECT_MEMORY_MIB.",
         )
     is_gateway = _read_gateways(request, table)
     has_radio = ~table.is_candidate
@@ -69,7 +86,7 @@ def read_lossy_mesh(request: SlotframeRequest) -> LossyMesh:
         num_channels=request.channels,
         queue_size=request.queue_size,
     )
-    return LossyMesh(table, problem)
+    return LossyMesh(table, problem, memory - needed)
 
 
 def _read_gateways(request: SlotframeRequest, table: LinkTable) -> NDArray[np.bool_]:

@@ -17,28 +17,20 @@ from relayselect.solvers.slotframe.measure import report, report_ms
 from relayselect.solvers.slotframe.model import NoFrameError
 from relayselect.solvers.slotframe.planner import BYTES_PER_CELL, plan_frame
 from relayselect.solvers.slotframe.routes import find_routes
-from relayselect.text import counted
-
-_BYTES_PER_LINK = 700
-"""Its graded snapshots, and the lists in which routes are found."""
-_BYTES_PER_READING = 32
-"""Of a link or of a node's uplink in one snapshot, with the copies that are made of it."""
-_LEAST_BYTES_TO_PLAN = 40 << 20
 
 
 def prepare_slotframe(document: Any, budget: Budget) -> Job[Slotframe]:
     request = validated(SlotframeRequest, document)
-    mesh = read_lossy_mesh(request)
-    memory = _memory_left(mesh, budget)
+    mesh = read_lossy_mesh(request, budget.memory_bytes)
     limit_ms = min(request.time_limit_ms, budget.max_time_limit_ms)
 
     def answer(task: Task) -> Slotframe:
         began = time.perf_counter()
         routes = find_routes(mesh.problem)
         try:
-            planned = plan_frame(mesh.problem, routes, Task(task.deadline, memory), limit_ms)
+            planned = plan_frame(mesh.problem, routes, Task(task.deadline, mesh.memory), limit_ms)
         except NoFrameError as error:
-            raise _refusal(error, memory) from None
+            raise _refusal(error, mesh.memory) from None
         return Slotframe(
             **frame_fields(request, mesh, planned.frame, planned.measurement, planned.frame.num_slots),
             below_target=excused(request, mesh, routes, planned.measurement),
@@ -52,13 +44,13 @@ def prepare_slotframe(document: Any, budget: Budget) -> Job[Slotframe]:
 
 def prepare_evaluate_slotframe(document: Any, budget: Budget) -> Job[SlotframeEvaluation]:
     request = validated(EvaluateSlotframeRequest, document)
-    return evaluation_job(request, read_lossy_mesh(request), budget)
+    return evaluation_job(request, read_lossy_mesh(request, budget.memory_bytes), budget)
 
 
 def evaluation_job(request: EvaluateSlotframeRequest, mesh: LossyMesh, budget: Budget) -> Job[SlotframeEvaluation]:
     """Measure a request's cells, on the same draws as `/v1/slotframe` would for the same request."""
     frame = read_cells(request, mesh)
-    room = _memory_left(mesh, budget) // BYTES_PER_CELL
+    room = mesh.memory // BYTES_PER_CELL
     if len(frame.senders) > room:
         raise invalid(
             "/cells",
@@ -83,22 +75,6 @@ def evaluation_job(request: EvaluateSlotframeRequest, mesh: LossyMesh, budget: B
         )
 
     return Job(budget.max_time_limit_ms, answer, features=("slotframe",))
-
-
-def _memory_left(mesh: LossyMesh, budget: Budget) -> int:
-    """The bytes that the mesh leaves for the draws and the answer. If those are too few, refuse the request."""
-    problem = mesh.problem
-    num_links = len(problem.transmitters)
-    num_readings = (num_links + problem.num_nodes) * problem.num_snapshots
-    for_mesh = num_links * _BYTES_PER_LINK + num_readings * _BYTES_PER_READING + problem.hears.nbytes
-    if for_mesh + _LEAST_BYTES_TO_PLAN > budget.memory_bytes:
-        raise invalid(
-            "/links",
-            f"{counted(num_links, 'link')} with {counted(problem.num_snapshots, 'snapshot')} need "
-            f"{(for_mesh + _LEAST_BYTES_TO_PLAN >> 20) + 1:,} MiB, and the memory budget is {budget.memory_mib:,}. "
-            "Send fewer snapshots, or raise RELAYSELECT_MEMORY_MIB.",
-        )
-    return budget.memory_bytes - for_mesh
 
 
 def _refusal(error: NoFrameError, memory: int) -> RelaySelectError:

@@ -107,7 +107,7 @@ class _WeakestLinks:
 
 
 def _why_no_route(request: SlotframeRequest, mesh: LossyMesh, node: int) -> str:
-    table, problem = mesh
+    table, problem = mesh.table, mesh.problem
     assert table.delivery is not None
     links = _links_out(table.delivery.transmitters, node)
     receivers = table.delivery.receivers[links][table.delivery.pdr[links].any(axis=1)]

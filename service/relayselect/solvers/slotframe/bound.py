@@ -2,10 +2,11 @@
 
 If n packets that must meet the target cross a link in k cells, at most min(n, Binomial(k, chance)) get over. The mean
 of that must be at least n times the target, which gives the least k for each n. A linear program then chooses each
-node's link and load, so that the loads add up along the links and every radio has time for its cells.
+node's link and load, so that the loads add up along the links and every radio and channel has time for its cells.
 """
 
 import math
+from typing import Any
 
 import highspy
 import numpy as np
@@ -21,7 +22,9 @@ from relayselect.solvers.slotframe.model import Convergecast
 
 _MOST_LINKS = 1500
 """In the linear program. Beyond them, the nodes far from the gateways count as one that has every radio it needs."""
-_MOST_LOADS = 2_000_000
+_MOST_CLIQUES = 16
+_MOST_READINGS = 100_000
+_MOST_LOADS = 500_000
 _ROUNDING = 1e-6
 _LOSS_ROUNDING = 1e-9
 _WORK_PER_BINOMIAL = 15
@@ -52,15 +55,16 @@ def slots_bound(problem: Convergecast, packets: Ints, distances: Floats, num_slo
 def _lone_packets(problem: Convergecast, packets: Ints, deadline: Deadline) -> tuple[Ints, int]:
     """Each node's fewest hops, and the slots that the worst-placed packet needs if it may try any link in each."""
     senders, starts = np.unique(problem.transmitters, return_index=True)
-    best_chance = problem.graded_chance[0][:, -1]
-    hops = np.zeros(problem.num_nodes, np.int64)
-    arrives, is_reached = problem.is_gateway.astype(float), problem.is_gateway.copy()
+    # Each link's best snapshot stands for all of them where they are too many.
+    chance = problem.chance if problem.chance.size <= _MOST_READINGS else problem.graded_chance[0][:, -1:]
+    hops, is_reached = np.zeros(problem.num_nodes, np.int64), problem.is_gateway.copy()
+    arrives = problem.is_gateway[:, None] * np.ones(chance.shape[1])
     slots, target = 0, 1 - problem.allowed_loss - _LOSS_ROUNDING
-    while (arrives[packets > 0] < target).any() and not deadline.passed():
+    while (arrives[packets > 0].mean(axis=1) < target).any() and not deadline.passed():
         slots += 1
         hops += ~is_reached
         is_reached[senders] |= np.logical_or.reduceat(is_reached[problem.receivers], starts)
-        gains = best_chance * (arrives[problem.receivers] - arrives[problem.transmitters])
+        gains = chance * (arrives[problem.receivers] - arrives[problem.transmitters])
         arrives[senders] += np.maximum.reduceat(gains, starts).clip(0)
     return hops, slots
 
@@ -75,9 +79,13 @@ class _Program:
         tx, rx = problem.transmitters, problem.receivers
         ranks = np.argsort(np.argsort(distances, kind="stable"))
         link_ranks = np.minimum(ranks[tx], ranks[rx])
-        num_near = np.sort(link_ranks)[_MOST_LINKS] if len(tx) > _MOST_LINKS else problem.num_nodes
+        most_links = min(_MOST_LINKS, _MOST_LOADS // min(num_slots, packets.sum()))
+        num_near = np.sort(link_ranks)[most_links] if len(tx) > most_links else problem.num_nodes
         self._is_near = (ranks < num_near) | problem.is_gateway
         links = np.flatnonzero(self._is_near[tx] | self._is_near[rx])
+
+        gateways = np.flatnonzero(problem.is_gateway)[:_MOST_CLIQUES]
+        self._cliques = [_clique(problem, gateway, ranks) for gateway in gateways.tolist()]
 
         best_intake = np.full(problem.num_nodes, _LOSS_ROUNDING)
         np.maximum.at(best_intake, rx, problem.chance.mean(axis=1))
@@ -118,7 +126,7 @@ class _Program:
         rows = np.stack([tx, rx, size + tx, flow_rows[tx], flow_rows[rx]], axis=1)
         values = np.stack([cells + self._tails[link], cells, np.ones_like(cells), load, -load], axis=1)
 
-        highs = highspy.Highs()
+        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("time_limit", max(self._deadline.remaining_s(), 0.0))
         none = np.zeros(0, np.int32)
@@ -135,12 +143,25 @@ class _Program:
             rows.ravel().astype(np.int32),
             values.ravel().astype(float),
         )
+        for is_member in self._cliques:
+            columns = np.append(0, 1 + np.flatnonzero(is_member[tx] | is_member[rx])).astype(np.int32)
+            highs.addRow(-np.inf, 0, len(columns), columns, np.append(-problem.num_channels, cells)[columns])
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return MAX_SLOTS + 1
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         return math.ceil(highs.getObjectiveValue() * (1 - _ROUNDING))
+
+
+def _clique(problem: Convergecast, gateway: int, ranks: Ints) -> NDArray[np.bool_]:
+    """Mark a gateway and nodes near it that all hear each other. The cells that touch them cannot share a channel."""
+    is_member, hears_all = np.arange(problem.num_nodes) == gateway, problem.hears[gateway].copy()
+    while hears_all.any():
+        nearest = np.where(hears_all, ranks, problem.num_nodes).argmin()
+        is_member[nearest] = True
+        hears_all &= problem.hears[nearest]
+    return is_member
 
 
 @entry

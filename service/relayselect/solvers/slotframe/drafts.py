@@ -15,6 +15,7 @@ from relayselect.solvers.slotframe.routes import Routes, routes_down
 
 _VISIBLE_LOSSES = 12
 """A branch's risk can be steered by if it shows in this many draws."""
+_FULL_RISKS_PER_ROUTE = 10
 _TAPER = 0.6
 """The power of a link's load in its share of the risk. Where few packets pass, caution costs no slot."""
 _STEEPNESS = 0.5
@@ -58,16 +59,19 @@ class Drafter(NamedTuple):
         for node in np.flatnonzero(is_down.any(axis=1) & (packets > 0)):
             queues.rows[first[node] : first[node + 1], is_down[node, snapshots]] = 0
 
+        # Risks add up along a route, so on a very long one each link gets less.
+        risks, shares = recipe.risks[tree.heads], _risk_shares(tree, costs, loads)
+        longest = tree.over_subtrees(np.maximum, tree.over_routes(np.add, shares))[tree.heads]
+        dilution = np.maximum(1, longest / _FULL_RISKS_PER_ROUTE)
         # A risk too small to see is raised to a power below 1, and so is each chance of failure. That costs cells.
         # One hop in three keeps its chance, since a queue overflows when it fills faster than it drains.
-        visible = min(_VISIBLE_LOSSES / (DRAWS_PER_WORD * num_words), 0.1)
-        powers = np.minimum(1, math.log(visible) / np.log(recipe.risks[tree.heads]))
+        powers = np.minimum(1, math.log(_VISIBLE_LOSSES / (DRAWS_PER_WORD * num_words)) / np.log(risks / dilution))
         odds = as_odds(1 - (1 - chance) ** powers[:, None]).take(snapshots, axis=1)
         for turn in range(3):
             odds[tree.hops % 3 == turn, turn::3] = as_odds(chance[tree.hops % 3 == turn])[:, snapshots[turn::3]]
         nodes = np.zeros(problem.num_nodes, NODE)
         nodes["parent"], nodes["lead"] = tree.parents, recipe.leads
-        nodes["risk"] = (recipe.risks[tree.heads] * _risk_shares(tree, costs, loads)) ** powers
+        nodes["risk"] = (risks * shares) ** powers / dilution
 
         order = np.concatenate([np.zeros(0, np.int64), *reversed(tree.generations)])
         air = Air(*problem.neighbours, problem.num_channels)

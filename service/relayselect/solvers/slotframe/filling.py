@@ -20,8 +20,8 @@ _PATIENCE, _HASTE = 0.5, 0.12
 """How likely a cell must be to be of use, for a node with time to spare and for the most urgent one."""
 _LEAST_USE_WHEN_FULL = 0.25
 """A cell that makes room for a child is of use even if it seldom carries a packet."""
-_USE_POWER, _BACKLOG_POWER = 0.8, 0.15
-"""In a cell's worth: of that likelihood, and of the sender's queue over the receiver's."""
+_BACKLOG_POWER = 0.15
+"""Of the sender's queue over the receiver's, in a cell's worth."""
 _OVERFLOW = 0.4
 """The share of a node's risk with which one of its cells may meet a full queue."""
 _TAIL = 0.22
@@ -39,6 +39,7 @@ NODE = record_type(
     busy=np.float64,  # the probability that it holds a packet
     full=np.float64,
     length=np.float64,  # of its queue, on average
+    backlog=np.float64,
     is_done=np.bool_,
     # Worked out anew for each slot:
     coming=np.float64,  # the packets that have yet to reach it
@@ -80,10 +81,10 @@ def fill(
     `order` has the senders, children first. Stop early if the slots, the room in `cells` or the time run out.
     """
     moves = np.empty((2, dice.shape[1]), np.uint64)
-    for node in order:
-        _look(nodes, queues, node)
+    for node in range(len(nodes)):
         for level in range(queues.heights[node]):
             nodes[node].length += _share(queues.rows[queues.first[node] + level])
+        _look(nodes, queues, node)
     num_cells = 0
     for slot in range(MAX_SLOTS + 1):
         if not _forecast(nodes, order, costs, air.num_channels) or slot == MAX_SLOTS:
@@ -117,7 +118,7 @@ def _forecast(nodes: Records, order: Ints, costs: Records, num_channels: int) ->
             unfinished = min(1.0, node.busy + node.expecting)
             parent.coming += node.length + node.coming
             parent.expecting += unfinished
-            progress = min(1.0, math.log(unfinished) / math.log(node.risk))
+            progress = min(1.0, math.log(unfinished) / math.log(node.risk)) if unfinished < 1 else 0.0
             need = cells_for(costs, tx, max(1.0, (node.length + node.coming) / unfinished))
             need = max(1.0, need - _CREDIT * progress * (costs[tx].first - 1))
             node.finish += need
@@ -150,7 +151,7 @@ def _match(nodes: Records, order: Ints) -> None:
         if node.busy * parent.full > _OVERFLOW * node.risk:
             parent.pressure = max(parent.pressure, price)
         elif node.pressure > 0 or use >= _PATIENCE + (_HASTE - _PATIENCE) * min(1.0, node.price):
-            node.worth = price * use**_USE_POWER * ((1 + node.length) / (1 + parent.length)) ** _BACKLOG_POWER
+            node.worth = price * use * node.backlog / parent.backlog
         if node.worth - node.best_gain > parent.best_gain:
             parent.best_gain, parent.best_child = node.worth - node.best_gain, tx
     for tx in order[::-1]:
@@ -161,9 +162,9 @@ def _match(nodes: Records, order: Ints) -> None:
 @allocating
 def _by_worth(nodes: Records, order: Ints) -> Ints:
     """The nodes that want a cell. Those outside the matching come last, and get one only where channels ran short."""
-    wanting = np.array([tx for tx in order if nodes[tx].worth > 0])
-    ranks = np.array([-nodes[tx].worth if nodes[tx].is_matched else 1 / nodes[tx].worth for tx in wanting])
-    return wanting[np.argsort(ranks)]
+    matched = np.array([tx for tx in order if nodes[tx].is_matched])
+    others = np.array([tx for tx in order[::-1] if nodes[tx].worth > 0 and not nodes[tx].is_matched])
+    return np.concatenate((matched[np.argsort(np.array([-nodes[tx].worth for tx in matched]))], others))
 
 
 @kernel
@@ -194,6 +195,7 @@ def _run_cell(nodes: Records, queues: Queues, tx: int, odds: Odds, dice: Masks, 
 def _look(nodes: Records, queues: Queues, node: int) -> None:
     """Note how often a queue holds a packet, and how often it is full."""
     first = queues.first[node]
+    nodes[node].backlog = (1 + nodes[node].length) ** _BACKLOG_POWER
     nodes[node].busy = _share(queues.rows[first])
     nodes[node].full = _share(queues.rows[first + queues.size - 1]) if queues.heights[node] == queues.size else 0.0
 

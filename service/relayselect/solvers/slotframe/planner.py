@@ -1,5 +1,6 @@
 """From a mesh to a confirmed frame and its bound, on time."""
 
+import time
 from typing import NamedTuple
 
 from relayselect.model.deadline import Deadline
@@ -39,6 +40,7 @@ def plan_frame(problem: Convergecast, routes: Routes, task: Task, limit_ms: floa
     _, num_cells = rough_size(problem, routes)
     if num_cells > max_cells:
         raise NoFrameError("memory")
+    began = time.perf_counter_ns()
     search = FrameSearch(problem, routes, limit_ms, max_cells)
     if _ms_left(deadline) < _LEAST_MS:
         first_deadline = Deadline(_LEAST_MS - _MS_PER_CELL * num_cells)
@@ -47,8 +49,9 @@ def plan_frame(problem: Convergecast, routes: Routes, task: Task, limit_ms: floa
     search.start(Task(first_deadline, task.memory // 2))
 
     first = search.judge.best
-    for_answer = _MS_PER_CELL * len(first.senders)
-    for_report = for_answer + 1.5 * report_ms(problem, first, limit_ms)
+    slowness = max(1.0, (time.perf_counter_ns() - began) / search.judge.work)
+    for_answer = slowness * _MS_PER_CELL * len(first.senders)
+    for_report = for_answer + slowness * report_ms(problem, first, limit_ms)
     promised = problem.packets * ~routes.is_excused
     part = deadline.part(_BOUND_TIME * (_ms_left(deadline) - for_answer))
     bound = slots_bound(problem, promised, routes.distances, first.num_slots, part)
@@ -63,6 +66,8 @@ def plan_frame(problem: Convergecast, routes: Routes, task: Task, limit_ms: floa
         measurement = report(problem, frame, part, limit_ms) or confirming
         if measurement.loss[promised > 0].max(initial=0) <= problem.allowed_loss + LOSS_ROUNDING:
             break
+    else:
+        measurement = confirming
     status: Status = "optimal" if frame.num_slots == bound else "heuristic" if has_stalled else "time_limit"
     return PlannedFrame(frame, measurement, bound, status)
 

@@ -15,7 +15,7 @@ from relayselect.solvers.slotframe.trees import COST, Choices
 
 _RISK_SHARE = 0.3
 """Of the allowed loss, about what one link may cause."""
-_HARMLESS_OUTAGE = 0.25
+_HARMLESS_OUTAGE = 0.5
 """Of the allowed loss. Routes that are down less often than this compete by their cost alone."""
 _HOPELESS_OUTAGE = 0.9
 """Of the allowed loss. What a route that is down more often leaves is too little to plan for and to confirm."""

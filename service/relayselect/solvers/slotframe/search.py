@@ -20,8 +20,11 @@ _DRAFT_LOSSES = 100
 _DRAFT_SHARE = 0.05
 """Of the time limit. Beyond it a draft takes fewer draws, and wastes cells."""
 _LEAST_DRAFT_DRAWS = 8192
-_FIRST_RISK, _MOST_RISK = 0.15, 5.0
-"""Of the allowed loss. The first frame should be confirmed at once."""
+_FIRST_RISKS = (0.03, 0.15)
+"""Of the allowed loss. The first frame should be confirmed at once, and the less it loses, the sooner it is."""
+_AMPLE_LOSSES = 2000
+"""A time limit that affords this many starts with the larger of those."""
+_MOST_RISK = 5.0
 _GAINS = (0.5, 0.9)
 """The power of a branch's strain by which its risk is divided, when the strain is below 1 and when it is above."""
 _MARGIN_POWER = 0.1
@@ -46,6 +49,8 @@ _NOT_WORTH_MEASURING = 0.08
 
 # Trees. Each taste is a share of the frame's length, and the price is that of all its cells.
 _TASTE = Taste(softness=0.03, cell_price=0.1, tail=0.5, heat=0.015)
+_CROWDING = 2.0
+"""With few channels, cells also cost slots. This is added to their price, over the square of the channels."""
 _TASTE_STEP = 0.5
 _MOVES_PER_NODE = 400
 _TREE_SHARE = 0.1
@@ -61,7 +66,8 @@ class FrameSearch:
         self._drafter = Drafter(problem, routes, max_cells, self._random)
         self.judge = Judge(problem, routes, limit_ms, self._random)
         self._num_slots, self._num_cells = rough_size(problem, routes)
-        risks = np.full(problem.num_nodes, _FIRST_RISK * self.judge.room)
+        has_time = affordable_draws(self._num_cells, limit_ms) * self.judge.room > _AMPLE_LOSSES
+        risks = np.full(problem.num_nodes, _FIRST_RISKS[has_time] * self.judge.room)
         self._recipe, self._score = Recipe(routes.uplinks, risks, np.zeros(problem.num_nodes)), math.inf
 
     def start(self, task: Task) -> None:
@@ -93,9 +99,10 @@ class FrameSearch:
 
     def _new_tree(self, shares: Taste, deadline: Deadline) -> Ints:
         problem, uplinks = self._problem, self._recipe.uplinks.copy()
+        cell_price = shares.cell_price + _CROWDING / problem.num_channels**2
         taste = Taste(
             softness=shares.softness * self._num_slots,
-            cell_price=shares.cell_price * self._num_slots / max(self._num_cells, 1),
+            cell_price=cell_price * self._num_slots / max(self._num_cells, 1),
             tail=shares.tail,
             heat=shares.heat * self._num_slots * min(1, 7 / math.sqrt(problem.num_nodes)),  # each node matters less
         )
@@ -132,5 +139,4 @@ class FrameSearch:
         risks = (recipe.risks[frame.tree.heads] * factors).clip(1e-30, min(_MOST_RISK * judge.room, 0.9))
         score = frame.num_slots * (1 + _SLOTS_PER_STRAIN * math.log(strains.max()))
         score *= (len(frame.senders) / max(self._num_cells, 1)) ** _CELLS_POWER
-        self.last = frame.num_slots, len(frame.senders), round(float(strains.max()), 2)
         return recipe._replace(risks=risks), score
