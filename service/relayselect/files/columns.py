@@ -1,12 +1,17 @@
-"""Finding a table's columns by name or by role, and naming them in messages."""
+"""Finding a table's columns by name or by role, and showing them to the user."""
+
+from collections.abc import Mapping
 
 from relayselect.files.headings import Role, meaning_of
+from relayselect.files.options import Unit
+from relayselect.files.preview import Preview
 from relayselect.files.refusals import refusal
 from relayselect.files.table import Table
 from relayselect.text import quoted, shortened, suggestion
 
 _MOST_DESCRIBED = 30
 _ROWS_SAMPLED = 50
+_ROWS_PREVIEWED = 5
 
 
 def column_named(table: Table, name: str) -> int:
@@ -49,3 +54,17 @@ def describe_headings(table: Table) -> str:
         samples.append(f"{title_of(table, column)} ({shortened(next(filter(None, texts), 'blank'))})")
     more = f" and {len(table.columns) - len(samples)} more" if len(table.columns) > len(samples) else ""
     return f"The columns, with a value of each, are {', '.join(samples)}{more}."
+
+
+def preview_of(table: Table, parts: Mapping[str, int | None], unit: Unit | None = None) -> Preview:
+    return Preview(
+        headings=table.headings,
+        rows=[
+            [shortened(cells.text(row)) for cells in table.columns]
+            for row in range(min(_ROWS_PREVIEWED, len(table.lines)))
+        ],
+        num_rows=len(table.lines),
+        columns={part: column + 1 for part, column in parts.items() if column is not None},
+        unit=unit,
+        producer=table.producer.name if table.producer else None,
+    )

@@ -12,7 +12,7 @@ import numpy as np
 from relayselect.errors import InvalidInputError
 from relayselect.files.cells import name_in, text_of
 from relayselect.files.clean_table import as_clean_table
-from relayselect.files.columns import title_of
+from relayselect.files.columns import preview_of, title_of
 from relayselect.files.formats import table_in_file
 from relayselect.files.formats.in_memory import table_in_memory
 from relayselect.files.link_columns import find_columns
@@ -21,7 +21,6 @@ from relayselect.files.node_settings import read_node_settings
 from relayselect.files.notes import Assumption, Headline, Message, advice
 from relayselect.files.options import Combine, PdrUnit, TableOptions, Unit
 from relayselect.files.powers import Links, NoiseFloors
-from relayselect.files.preview import preview_of
 from relayselect.files.readings import Readings, interpret
 from relayselect.files.refusals import UnreadableError, refusal
 from relayselect.files.second_readings import note_mixed_settings, note_unused_delivery, over_noise, with_reverse_links

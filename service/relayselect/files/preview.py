@@ -1,13 +1,8 @@
 """What a user needs to see in order to put a reading right."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from relayselect.files.options import Unit
-from relayselect.files.table import Table
-from relayselect.text import shortened
-
-_ROWS = 5
 
 
 class Preview(NamedTuple):
@@ -23,14 +18,3 @@ class Preview(NamedTuple):
     unit: Unit | None
     producer: str | None
     """What the rows are, if their producer was recognised."""
-
-
-def preview_of(table: Table, parts: Mapping[str, int | None], unit: Unit | None = None) -> Preview:
-    return Preview(
-        headings=table.headings,
-        rows=[[shortened(cells.text(row)) for cells in table.columns] for row in range(min(_ROWS, len(table.lines)))],
-        num_rows=len(table.lines),
-        columns={part: column + 1 for part, column in parts.items() if column is not None},
-        unit=unit,
-        producer=table.producer.name if table.producer else None,
-    )

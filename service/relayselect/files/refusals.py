@@ -2,20 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from relayselect.errors import InvalidInputError, invalid
 from relayselect.files.notes import Message, Option, Wording
-
-if TYPE_CHECKING:
-    from relayselect.files.preview import Preview
+from relayselect.files.preview import Preview
 
 
 class UnreadableError(InvalidInputError):
     """A source cannot be read as it is, or with these options."""
 
     message: Message
-    preview: "Preview | None" = None
+    preview: Preview | None = None
     """The table that was found, if the reader got that far."""
     cure: Sequence[Option] = ()
     """Options with which the source can likely be read."""
