@@ -92,8 +92,9 @@ def number_sweeps(trace: Trace, burst_starts: Ints) -> Ints:
     bursts = np.flatnonzero(burst_starts == np.arange(len(burst_starts)))
     longest_pause_s = _PAUSE_BETWEEN_SWEEPS_IN_PERIODS * _time_between_turns(trace, bursts)
     sweeps = np.zeros(len(burst_starts), np.int64)
-    for channel in np.unique(trace.channels):
-        on_channel = bursts[trace.channels[bursts] == channel]
+    channels = trace.channels[bursts]
+    for channel in np.unique(channels):
+        on_channel = bursts[channels == channel]
         follows_pause = np.diff(trace.times_s[on_channel], prepend=trace.times_s[on_channel[0]]) > longest_pause_s
         sweep = 0
         have_sent: set[int] = set()
