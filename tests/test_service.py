@@ -49,7 +49,6 @@ def test_the_cap_bounds_a_whole_batch():
 
 def test_operations_routes_and_routing_errors(server):
     assert server.http.get("/healthz").json() == {"status": "ok"}
-    assert server.http.get("/", follow_redirects=True).url.path == "/docs"
     for path, status in (("/v2/select", 404), ("/v1/select", 405)):
         response = server.http.get(path)
         assert (response.json()["status"], response.headers["content-type"]) == (status, "application/problem+json")

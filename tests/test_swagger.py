@@ -26,6 +26,7 @@ def test_try_it_out_works_offline_with_an_api_key_behind_a_prefix(tmp_path):
         outside = []
         page.route(lambda url: not url.startswith(home), lambda r: (outside.append(r.request.url), r.abort()))
         page.goto(home)
+        page.get_by_role("link", name="API").click()
         page.get_by_role("button", name="Authorize", exact=True).click()
         page.locator(".auth-container input").fill("sesame")
         page.get_by_role("button", name="Apply credentials").click()

@@ -12,7 +12,7 @@ from types import FrameType
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
-from fastapi.responses import HTMLResponse, PlainTextResponse, RedirectResponse
+from fastapi.responses import HTMLResponse, PlainTextResponse
 from fastapi.routing import APIRoute
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -24,6 +24,7 @@ from relayselect.api.handler import Handler
 from relayselect.api.metrics import Metrics
 from relayselect.api.middleware import add_middleware
 from relayselect.api.problems import explain_http_error, problem_response, shutting_down
+from relayselect.page import add_page
 from relayselect.settings import Settings
 from relayselect.version import __version__
 
@@ -50,6 +51,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     add_middleware(app, settings, metrics)
     _add_operations(app, handler, metrics)
     _add_swagger_ui(app)
+    add_page(app)
     _answer_head_as_get(app)
     inferred = app.openapi
 
@@ -113,11 +115,6 @@ def _add_swagger_ui(app: FastAPI) -> None:
     @app.get("/docs", include_in_schema=False)
     async def docs() -> Response:
         return HTMLResponse(page)
-
-    @app.get("/", include_in_schema=False)
-    async def index(request: Request) -> Response:
-        prefix = request.scope.get("root_path")
-        return RedirectResponse(f"{prefix}/docs" if prefix else "docs")
 
 
 def _answer_head_as_get(app: FastAPI) -> None:

@@ -28,7 +28,7 @@ def too_large(declared_bytes: int | None = None) -> RelaySelectError:
     size = "larger than allowed" if declared_bytes is None else f"{declared_bytes:,} bytes"
     detail = (
         f"The body is {size}; the limit is {MAX_BODY_BYTES:,} bytes ({MAX_BODY_BYTES >> 20} MiB). "
-        "Send fewer digits or CBOR arrays, or split a batch."
+        "Send fewer digits or CBOR arrays, or split a batch. A file of links may be gzipped."
     )
     return error_for(Problem(title="Content Too Large", status=413, detail=detail))  # Python's title varies by version
 
