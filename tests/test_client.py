@@ -234,3 +234,12 @@ def test_a_path_in_the_url_is_kept(ending):
     with Client(f"https://node.test/radio{ending}", transport=httpx.MockTransport(answer)) as client:
         client.select(**SMALL)
     assert asked == ["https://node.test/radio/v1/select"]
+
+
+def test_a_file_is_uploaded_with_its_options(server):
+    file = b"src,dst,level\na,b,-70\nb,c,-128\n"
+    with Client(server.url) as client:
+        read = client.upload(file, unit="rssi-dbm", noise_power_dbm=-100, missing=[-128], symmetric=None)
+        assert client.route(pairs=[("a", "b")], thresholds_db=3, **read.request).margin_db == pytest.approx(27)
+        with pytest.raises(InvalidInputError, match="noise_power_dbm"):
+            client.upload(file, unit="rssi-dbm")

@@ -18,6 +18,11 @@ def blocks(language):
     return [block for text in texts for block in re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)]
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.fixture
 def scratch(tmp_path):
     """A folder with a copy of the examples, in which a command may write."""
@@ -51,6 +56,8 @@ def test_links_lead_somewhere_and_every_setting_and_search_file_is_described():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text(encoding="utf-8")):
+            assert anchor in anchors_of(page.parent / target if target else page), f"{page.name}: {target}#{anchor}"
     operations, algorithm = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("operations", "algorithm"))
     assert [name for name in Settings.model_fields if f"RELAYSELECT_{name.upper()}" not in operations] == []
     files = (ROOT / "service/relayselect/solvers/layered").rglob("[a-z]*.py")

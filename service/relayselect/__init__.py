@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     )
     from relayselect.schemas.schedule import Schedule, ScheduleEvaluation
     from relayselect.schemas.slotframe import Slotframe, SlotframeEvaluation
+    from relayselect.schemas.upload import Upload
     from relayselect.simulation.call import simulate
     from relayselect.simulation.report import Simulation
 
@@ -66,6 +67,7 @@ __all__ = [
     "Slotframe",
     "SlotframeEvaluation",
     "UnavailableError",
+    "Upload",
     "admit",
     "backbone",
     "evaluate",
@@ -100,6 +102,7 @@ _MODULES = {
     "schemas.slotframe": ("Slotframe", "SlotframeEvaluation"),
     "library.exports": ("export_slotframe",),
     "schemas.export": ("Export",),
+    "schemas.upload": ("Upload",),
     "simulation.call": ("simulate",),
     "simulation.report": ("Simulation",),
 }

@@ -17,6 +17,7 @@ from relayselect.library.exports import export_call
 from relayselect.schemas.export import Export, ExportFormat
 from relayselect.schemas.responses import BatchResponse, BatchResult
 from relayselect.schemas.slotframe import SlotframeEvaluation
+from relayselect.schemas.upload import Upload
 
 
 class AsyncClient:
@@ -55,6 +56,10 @@ class AsyncClient:
         call = export_call(frame, format, addresses, hopping_sequence)
         return await self._post(path_of(call), call.document, Export)
 
+    async def upload(self, file: bytes, **options: object) -> Upload:
+        """Have the service read a file's contents into a `request`. The options are those of `POST /v1/links`."""
+        return await self._post("/v1/links", options, Upload, file)
+
     async def select_batch(self, requests: Iterable[Mapping[str, Any]]) -> list[BatchResult]:
         """Answer up to 1,000 `requests`, each a dict of the keywords of `select`, in one round trip.
 
@@ -75,9 +80,11 @@ class AsyncClient:
     async def _answer(self, call: Call) -> BaseModel:
         return call.remembered_by(await self._post(path_of(call), call.document, answer_class(call)))
 
-    async def _post(self, path: str, document: dict[str, Any], model: type[Answer]) -> Answer:
+    async def _post(
+        self, path: str, document: dict[str, Any], model: type[Answer], file: bytes | None = None
+    ) -> Answer:
         url = self._connection.url_of(path)
-        exchange = Exchange(self._connection, document, self._retries)
+        exchange = Exchange(self._connection, document, self._retries, file)
         with self._connection.reaching():
             response = await self._http.post(url, **exchange.options())
             while (delay := exchange.next_try_in(response)) is not None:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from relayselect.client.bodies import CBOR, write_body
+from relayselect.client.bodies import CBOR, Body, write_body
 from relayselect.client.connection import Connection
 from relayselect.errors import error_for
 from relayselect.model.limits import DEFAULT_TIME_LIMIT_MS
@@ -16,6 +16,9 @@ from relayselect.text import shortened
 
 Answer = TypeVar("Answer", bound=BaseModel)
 
+_FILE = "application/octet-stream"
+_READING_S = 60.0
+"""The service's default cap, as a file has no time limit of its own."""
 _SLACK_S = 10.0
 _SLACK_S_PER_BYTE = 1e-6
 _LONGEST_WAIT_S = 10.0
@@ -24,22 +27,32 @@ _NOT_UNDERSTOOD = (400, 415)
 
 
 class Exchange:
-    """Post `options()` until `next_try_in` gives None, then take the `answer` from the last response."""
+    """Post `options()` until `next_try_in` gives None, then take the `answer` from the last response.
 
-    def __init__(self, connection: Connection, document: dict[str, Any], retries: int) -> None:
+    A `file` is sent as it is, and the document is then its query.
+    """
+
+    def __init__(
+        self, connection: Connection, document: dict[str, Any], retries: int, file: bytes | None = None
+    ) -> None:
         self._connection = connection
         self._document = document
-        self._body = write_body(self._document, connection.takes_cbor)
+        self._body = write_body(document, connection.takes_cbor) if file is None else Body(file, _FILE)
         self._retries_left = retries
         self._fell_back = False
 
     def options(self) -> dict[str, Any]:
         """Keywords for httpx's `post`. The timeout leaves room for the solve and for moving the bytes."""
         content, media_type = self._body
+        is_file = media_type == _FILE
         items = self._document.get("requests")
-        solving_s = sum(map(_time_limit_s, items if isinstance(items, list) else [self._document]))
-        timeout = httpx.Timeout(solving_s + _SLACK_S + len(content) * _SLACK_S_PER_BYTE, connect=_SLACK_S)
-        return {"content": content, "headers": {"content-type": media_type}, "timeout": timeout}
+        solves = items if isinstance(items, list) else [self._document]
+        work_s = _READING_S if is_file else sum(map(_time_limit_s, solves))
+        timeout = httpx.Timeout(work_s + _SLACK_S + len(content) * _SLACK_S_PER_BYTE, connect=_SLACK_S)
+        options = {"content": content, "headers": {"content-type": media_type}, "timeout": timeout}
+        if is_file:
+            options["params"] = {name: value for name, value in self._document.items() if value is not None}
+        return options
 
     def next_try_in(self, response: httpx.Response) -> float | None:
         """Seconds to wait before posting again, or None if this response is final."""

@@ -17,6 +17,7 @@ from relayselect.library.exports import export_call
 from relayselect.schemas.export import Export, ExportFormat
 from relayselect.schemas.responses import BatchResponse, BatchResult
 from relayselect.schemas.slotframe import SlotframeEvaluation
+from relayselect.schemas.upload import Upload
 
 
 class Client:
@@ -65,6 +66,10 @@ class Client:
         call = export_call(frame, format, addresses, hopping_sequence)
         return self._post(path_of(call), call.document, Export)
 
+    def upload(self, file: bytes, **options: object) -> Upload:
+        """Have the service read a file's contents into a `request`. The options are those of `POST /v1/links`."""
+        return self._post("/v1/links", options, Upload, file)
+
     def select_batch(self, requests: Iterable[Mapping[str, Any]]) -> list[BatchResult]:
         """Answer up to 1,000 `requests`, each a dict of the keywords of `select`, in one round trip.
 
@@ -85,9 +90,9 @@ class Client:
     def _answer(self, call: Call) -> BaseModel:
         return call.remembered_by(self._post(path_of(call), call.document, answer_class(call)))
 
-    def _post(self, path: str, document: dict[str, Any], model: type[Answer]) -> Answer:
+    def _post(self, path: str, document: dict[str, Any], model: type[Answer], file: bytes | None = None) -> Answer:
         url = self._connection.url_of(path)
-        exchange = Exchange(self._connection, document, self._retries)
+        exchange = Exchange(self._connection, document, self._retries, file)
         with self._connection.reaching():
             response = self._http.post(url, **exchange.options())
             while (delay := exchange.next_try_in(response)) is not None:

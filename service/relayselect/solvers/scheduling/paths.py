@@ -12,7 +12,7 @@ ARC = np.dtype([("neighbour", np.int32), ("link", np.int32), ("usable_up_to", np
 """A link as seen from one of its ends. It is small, because a thousand searches may read every one."""
 
 
-class Tree(NamedTuple):
+class PathTree(NamedTuple):
     """The best routes between one node, the root, and each of the V nodes."""
 
     distance: Floats
@@ -41,7 +41,7 @@ class Paths:
         tree = self._search(root, threshold, self._one_each, adds_up=True)
         return np.minimum(tree.distance, UNREACHABLE).astype(np.int64)
 
-    def lightest(self, root: int, threshold: float, weights: Floats) -> Tree:
+    def lightest(self, root: int, threshold: float, weights: Floats) -> PathTree:
         """The routes of least total weight over links that meet the threshold. `weights` has an entry per link."""
         return self._search(root, threshold, weights[self._arcs["link"]], adds_up=True)
 
@@ -51,8 +51,8 @@ class Paths:
         tree.distance[root] = np.inf
         return 1 / tree.distance
 
-    def _search(self, root: int, threshold: float, lengths: Floats, adds_up: bool) -> Tree:
-        tree = Tree(distance=np.full(len(self._nodes), np.inf), link=np.full(len(self._nodes), NONE))
+    def _search(self, root: int, threshold: float, lengths: Floats, adds_up: bool) -> PathTree:
+        tree = PathTree(distance=np.full(len(self._nodes), np.inf), link=np.full(len(self._nodes), NONE))
         _grow_tree(self._nodes, self._first_arcs, self._arcs, lengths, root, threshold, adds_up, tree)
         return tree
 
@@ -66,7 +66,7 @@ def _grow_tree(
     root: int,
     threshold: float,
     adds_up: bool,
-    tree: Tree,
+    tree: PathTree,
 ) -> None:
     """Correct labels from a first-in, first-out queue. With equal lengths that is breadth-first search.
 
