@@ -225,7 +225,7 @@ def _suites() -> Iterator[tuple[str, list[Solve], Switches]]:
     }
     yield "Routes, 2 pairs, 10 hops", _meshes(2, 1, 12, num_hops=10), both_sides
     without_beam = {"Beam search": patch.object(planner, "promising_routes", _nothing)}
-    yield "Routes, 4 pairs, any length", _meshes(4, 1, 12, thresholds_db=0), {**both_sides, **without_beam}
+    yield "Routes, 4 pairs, any length", _meshes(4, 1, 16, thresholds_db=2), {**both_sides, **without_beam}
     incumbents: Switches = {
         "Repair": patch.object(NodeDisjointSearch, "_repair", _nothing),
         "Local search": patch.object(NodeDisjointSearch, "_search_locally", _nothing),
@@ -267,7 +267,7 @@ def _print_table() -> None:
     _wrap_kernels()
     for solve in (*_networks(("rayleigh",), Size(4, 8, 4), 1), *_meshes(1, 2, 1)):  # these compile the wrappers
         _trial(solve, math.inf)
-    heading("Problems (N, M, L)", "Part", f"Proved in {LIMIT_MS} ms", "Without it", "Time without it", "Mean loss")
+    heading("N, M, L or routes", "Part", f"Proved in {LIMIT_MS} ms", "Without it", "Time without it", "Mean loss")
     for name, solves, parts in _suites():
         _trial(solves[0])  # the first solve of a kind is slower
         whole = list(map(_trial, solves))

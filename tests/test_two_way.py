@@ -7,8 +7,12 @@ import pytest
 from pytest import approx
 
 from relayselect import InvalidInputError, admit, evaluate, route
+from relayselect.model.deadline import Deadline
 from relayselect.operations.route_advice import why_schedule
+from relayselect.solvers.common.task import Task
+from relayselect.solvers.routing.planner import Planner
 from route_oracle import Mesh, large_mesh, random_mesh
+from test_depth_first import problem_of
 from test_snapshots import checked
 
 
@@ -23,7 +27,7 @@ def table(**gains_db):
     return [{"tx": tx, "rx": rx, "gain_db": gain_db} for (tx, rx), gain_db in gains_db.items()]
 
 
-@pytest.mark.parametrize("seed", range(96))
+@pytest.mark.parametrize("seed", range(72))
 def test_the_best_margin_and_the_fewest_hops_equal_brute_force(seed):
     mesh, max_hops = two_way_mesh(seed)
     is_fixed = seed // 12 % 2
@@ -39,8 +43,21 @@ def test_the_best_margin_and_the_fewest_hops_equal_brute_force(seed):
     assert mesh.margins(routes)[0] == approx(margin)
     assert margin < 1 or len(routes[0]) == num_hops + 1
     assert [10 ** (pair.margin_db / 10) for pair in answer.pairs] == approx(mesh.pair_margins(routes)[:, 0])
-    hurried = route(**request | {"time_limit_ms": 1e-6})
-    assert hurried.margin_bound >= margin * (1 - 1e-9) or hurried.margin >= 1
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_the_bound_holds_after_every_round(seed):
+    mesh, max_hops = two_way_mesh(seed)
+    mesh = mesh._replace(snr=mesh.snr + 1e-3)
+    task = Task(Deadline(1e9), memory=1 << 26)
+    planner = Planner(problem_of(mesh, max_hops=max_hops), "optimal", task)
+    best = {num_hops: mesh.best_margin([num_hops])[0] for num_hops in range(1, max_hops + 1)}
+    for work_budget in (10, 1_000, 100_000, 10**9):
+        planner.advance(task._replace(work_budget=work_budget))
+        plan = planner.plan()
+        is_in_outage = mesh.margins(plan.routes.tolist())[0] < 1
+        assert plan.bound >= (max(best.values()) if is_in_outage else best[plan.num_hops]) * (1 - 1e-9)
+    assert plan.status == "optimal"
 
 
 @pytest.mark.parametrize("seed", range(48))

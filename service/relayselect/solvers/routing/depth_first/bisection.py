@@ -8,7 +8,7 @@ A probe may stay undecided. The next turn then goes through the same steps with 
 """
 
 from relayselect.solvers.common.task import Task
-from relayselect.solvers.routing.depth_first.objectives import Scoring
+from relayselect.solvers.routing.depth_first.objectives import Availability, Margin
 from relayselect.solvers.routing.depth_first.prober import RouteProber
 from relayselect.solvers.routing.depth_first.workspace import RouteProbe, RouteVerdict
 from relayselect.solvers.routing.problem import Routes
@@ -25,7 +25,9 @@ class Bisection:
     are of no interest. The work can be paused, and `routes` is legal at all times.
     """
 
-    def __init__(self, objective: Scoring, prober: RouteProber, routes: Routes, floor: float = 0.0) -> None:
+    def __init__(
+        self, objective: Margin | Availability, prober: RouteProber, routes: Routes, floor: float = 0.0
+    ) -> None:
         self._objective = objective
         self._prober = prober
         self._floor = floor

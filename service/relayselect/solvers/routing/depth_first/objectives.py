@@ -1,8 +1,7 @@
-"""What makes one set of routes better than another, as a score to maximise."""
+"""What makes one set of routes better than another, as a score from 0 up, and the targets that probe it."""
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -12,33 +11,6 @@ from relayselect.solvers.routing.depth_first.workspace import Target
 from relayselect.solvers.routing.problem import Routes, RoutingProblem
 
 
-class Scoring(Protocol):
-    """A score for routes, and its translation into targets that the search can probe."""
-
-    @property
-    def problem(self) -> RoutingProblem: ...
-
-    @property
-    def enough(self) -> float:
-        """The score from which fewer hops matter more than a higher score."""
-
-    @property
-    def ceiling(self) -> float:
-        """A score that no routes beat."""
-
-    def score(self, routes: Routes) -> float:
-        """The score of these routes, which is 0 at worst."""
-
-    def target(self, score: float) -> Target:
-        """The target that routes reach exactly when they have at least this score, which is above 0."""
-
-    def above(self, score: float) -> float:
-        """The least score that is higher than this one."""
-
-    def between(self, low: float, high: float) -> float:
-        """A score about halfway, from `low` up to but not including `high`."""
-
-
 @dataclass(frozen=True)
 class Margin:
     """The margin that routes keep in all but `allowed_outages` snapshots. With one snapshot, their margin."""
@@ -46,23 +18,28 @@ class Margin:
     problem: RoutingProblem
     allowed_outages: int = 0
     enough: float = 1.0
+    """The score from which fewer hops matter more than a higher score."""
     step: float = 1.0
     """The factor by which a margin must grow to count as higher. At 1, the next float counts."""
 
     @property
     def ceiling(self) -> float:
+        """A score that no routes beat."""
         return self.problem.margin_bound
 
     def score(self, routes: Routes) -> float:
         return float(np.sort(self.problem.margins(routes).min(axis=0))[self.allowed_outages])
 
     def target(self, score: float) -> Target:
+        """The target that routes reach exactly when they have at least this score, which is above 0."""
         return Target(score, self.allowed_outages)
 
     def above(self, score: float) -> float:
+        """The least score that is higher than this one."""
         return max(math.nextafter(score * self.step, math.inf), ANY_LINK)
 
     def between(self, low: float, high: float) -> float:
+        """A score about halfway, from `low` up to but not including `high`."""
         middle = math.sqrt(low) * math.sqrt(high)
         return middle if low < middle < high else low
 

@@ -141,6 +141,7 @@ class Workspace:
         self._question = question._replace(margin=math.nan)
         problem = self._problem
         table = problem.table
+        tx, rx = table.transmitters, table.receivers
         rows_at_a_time = _READINGS_AT_A_TIME // table.num_snapshots
         as_bytes = question.link_outages.view(np.uint8)[..., : math.ceil(table.num_snapshots / 8)]
         for pair, threshold in enumerate(problem.pairs.thresholds.tolist()):
@@ -148,13 +149,13 @@ class Workspace:
                 return
             needed = _least_sinr(threshold, margin)
             question.needed_sinr[pair] = needed
-            steady = problem.counted(
-                table.steady_snr[:, None], table.transmitters, table.receivers, threshold, slice(1)
-            )
+            steady = problem.counted(table.steady_snr[:, None], tx, rx, threshold, snapshots=slice(1))
             question.is_always_out[pair] = steady[:, 0] < needed
             for start in range(0, len(self._varying_links), rows_at_a_time):
+                if deadline.passed():
+                    return
                 rows = slice(start, start + rows_at_a_time)
-                ends = table.transmitters[self._varying_links[rows]], table.receivers[self._varying_links[rows]]
+                ends = tx[self._varying_links[rows]], rx[self._varying_links[rows]]
                 snr = table.snr_between(*ends) if problem.two_way else table.varying_snr[rows]
                 fails = problem.counted(snr, *ends, threshold) < needed
                 as_bytes[pair, start : start + len(fails)] = np.packbits(fails, axis=1, bitorder="little")
