@@ -11,7 +11,7 @@ from relayselect.solvers.common.records import Records, record_type
 from relayselect.solvers.runtime.compiler import allocating, entry, kernel
 from relayselect.solvers.runtime.intrinsics import now_ns
 from relayselect.solvers.slotframe.queues import DRAWS_PER_WORD, Odds, Queues, count_draws, try_cell
-from relayselect.solvers.slotframe.trees import cells_for
+from relayselect.solvers.slotframe.trees import cells_for, tail_for
 
 # How cells compete for a slot. The values were tuned on measured and on random meshes, and the optimum is flat.
 _SOFTNESS = 0.05
@@ -24,8 +24,6 @@ _BACKLOG_POWER = 0.15
 """Of the sender's queue over the receiver's, in a cell's worth."""
 _OVERFLOW = 0.4
 """The share of a node's risk with which one of its cells may meet a full queue."""
-_TAIL = 0.22
-"""The share of a lone packet's cells that each hop adds to the end of the frame."""
 _CREDIT = 1.4
 """How fast the cells that a node still needs fall, as it grows unlikely that any packet is left."""
 _LEAST_LOG_PRICE = -25.0
@@ -125,7 +123,7 @@ def _forecast(nodes: Records, order: Ints, costs: Records, num_channels: int) ->
             parent.finish += need
     for tx in order[::-1]:
         node = nodes[tx]
-        node.tail = nodes[node.parent].tail + max(1.0, _TAIL * costs[tx].first)
+        node.tail = nodes[node.parent].tail + tail_for(costs, tx)
         if not node.is_done:
             node.finish += nodes[node.parent].tail
     last = 0.0

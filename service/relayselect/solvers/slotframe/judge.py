@@ -53,9 +53,16 @@ class Judge:
         may_be_best = not self.confirmed or _size(frame) < _size(self.best)
         return self._strains(frame, self._measure(frame, deadline, may_confirm=may_be_best))
 
-    def trim(self, deadline: Deadline, max_work: float) -> bool:
-        """Try each node without its last cell, leaves first. Return whether the best frame lost any."""
-        frame, measured = best = self.confirmed[-1]
+    def trim(self, deadline: Deadline, max_work: float) -> None:
+        """Drop cells of the best frame, until no more can be or the work is spent."""
+        num_confirmed = 0
+        while num_confirmed < len(self.confirmed):
+            num_confirmed = len(self.confirmed)
+            self._trim_once(deadline, max_work)
+
+    def _trim_once(self, deadline: Deadline, max_work: float) -> None:
+        """Try each node without its last cell, leaves first."""
+        frame, measured = self.confirmed[-1]
         tree, strains = frame.tree, self._strains(frame, measured)
         heights = tree.over_subtrees(np.maximum, tree.hops) - tree.hops
         may_spare = tree.has_parent & ~tree.over_subtrees(np.logical_or, self._is_excused)
@@ -70,7 +77,6 @@ class Judge:
                 frame = frame.without(last_cells[nodes[tried[nodes] < 1 - 2 / math.sqrt(_GLANCE_LOSSES)]])
         if _size(frame) < _size(self.best):
             self._measure(frame, deadline, may_confirm=True)
-        return self.confirmed[-1] is not best
 
     def _strains(self, frame: Frame, measured: Measurement) -> Floats:
         aims = np.where(measured.is_exact, 1, 1 - _AIM_ERRORS / math.sqrt(self._confirming_losses(frame)))

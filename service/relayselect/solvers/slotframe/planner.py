@@ -1,6 +1,7 @@
 """From a mesh to a confirmed frame and its bound, on time."""
 
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 from relayselect.model.deadline import Deadline
@@ -58,7 +59,8 @@ def plan_frame(problem: Convergecast, routes: Routes, task: Task, limit_ms: floa
 
     part = deadline.part(_SEARCH_TIME * (_ms_left(deadline) - for_report))
     has_stalled = _shorten(search, bound, Task(part, task.memory // 2), _SEARCH_WORK * limit_ms * 1e6)
-    _trim(search, deadline.part(_ms_left(deadline) - for_report), _ALL_WORK * limit_ms * 1e6)
+    with suppress(NoFrameError):
+        search.judge.trim(deadline.part(_ms_left(deadline) - for_report), _ALL_WORK * limit_ms * 1e6)
 
     # The best of many measurements flatters its frame, so the winner is measured once more.
     part = deadline.part(_ms_left(deadline) - for_answer)
@@ -79,17 +81,10 @@ def _shorten(search: FrameSearch, bound: int, task: Task, max_work: float) -> bo
         num_slots = search.judge.best.num_slots
         if idle_steps >= (_PATIENCE if num_slots > bound else _PATIENCE_AT_BOUND):
             return True
-        search.step(task)
+        with suppress(NoFrameError):
+            search.step(task)
         idle_steps = idle_steps + 1 if search.judge.best.num_slots == num_slots else 0
     return False
-
-
-def _trim(search: FrameSearch, deadline: Deadline, max_work: float) -> None:
-    try:
-        while search.judge.trim(deadline, max_work):
-            pass
-    except NoFrameError:
-        pass
 
 
 def _ms_left(deadline: Deadline) -> float:

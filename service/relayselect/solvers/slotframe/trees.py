@@ -12,7 +12,7 @@ import numpy as np
 from relayselect.model.arrays import Floats, Ints
 from relayselect.solvers.common.records import Records, record_type
 from relayselect.solvers.runtime.compiler import entry, inline, kernel
-from relayselect.solvers.runtime.meter import Meter, new_meter, out_of_time, spend
+from relayselect.solvers.runtime.intrinsics import now_ns
 from relayselect.solvers.slotframe.model import NO_PARENT
 
 COST = record_type(receiver=np.int64, first=np.float64, rate=np.float64, spread=np.float64)
@@ -28,7 +28,8 @@ _BRANCH = record_type(
     weight=np.float64,  # the sum over its subtree of exp(finish / softness), where finish counts up to its parent
 )
 _NONE = -1
-_WORK_PER_VISIT = 10
+_TAIL = 0.25  # of a lone packet's cells. The rest overlap with those of other hops.
+_MOVES_PER_CLOCK_READ = 16
 
 
 class Taste(NamedTuple):
@@ -36,8 +37,6 @@ class Taste(NamedTuple):
 
     softness: float
     cell_price: float
-    tail: float
-    """The share of a lone packet's cells that each hop adds to the end of the frame."""
     heat: float
     """The temperature at the start. It falls to a hundredth."""
 
@@ -57,10 +56,15 @@ def cells_for(costs: Records, link: int, load: float) -> float:
     return cells
 
 
+@inline
+def tail_for(costs: Records, link: int) -> float:
+    """Estimate the slots that a link adds to the end of the frame."""
+    return max(1.0, float(_TAIL * costs[link].first))
+
+
 @entry
 def anneal(choices: Choices, uplinks: Ints, packets: Ints, taste: Taste, luck: Floats, deadline: Ints) -> float:
     """Improve `uplinks` in place, by one move for each row of three uniform numbers in `luck`. Return the estimate."""
-    meter = new_meter(deadline)
     root = len(packets)  # above the gateways
     tree = np.empty(root + 1, _BRANCH)
     for branch in tree:
@@ -70,11 +74,11 @@ def anneal(choices: Choices, uplinks: Ints, packets: Ints, taste: Taste, luck: F
         _attach(tree, node, root if uplinks[node] == NO_PARENT else choices.costs[uplinks[node]].receiver)
     for node in range(root):
         if tree[node].child == _NONE:
-            _update(tree, choices.costs, uplinks, packets, taste, node, root, meter)
+            _update(tree, choices.costs, uplinks, packets, taste, node)
     movable = np.flatnonzero(choices.first[1:] - choices.first[:-1] > 1)
     value = _estimate(tree, taste)
     for step in range(len(luck) if len(movable) else 0):
-        if out_of_time(meter):
+        if step % _MOVES_PER_CLOCK_READ == 0 and now_ns() >= deadline[0]:
             break
         node = movable[int(luck[step, 0] * len(movable))]
         # Squaring favours the first links, which are the cheapest.
@@ -82,12 +86,12 @@ def anneal(choices: Choices, uplinks: Ints, packets: Ints, taste: Taste, luck: F
         former = uplinks[node]
         if link == former or _is_below(tree, choices.costs[link].receiver, node):
             continue
-        _move(tree, choices.costs, uplinks, packets, taste, node, link, meter)
+        _move(tree, choices.costs, uplinks, packets, taste, node, link)
         temperature = taste.heat * 0.01 ** (step / len(luck))
         if _estimate(tree, taste) <= value - temperature * math.log(luck[step, 2]):
             value = _estimate(tree, taste)
         else:
-            _move(tree, choices.costs, uplinks, packets, taste, node, former, meter)
+            _move(tree, choices.costs, uplinks, packets, taste, node, former)
     return value
 
 
@@ -111,9 +115,7 @@ def _attach(tree: Records, node: int, parent: int) -> None:
 
 
 @kernel
-def _move(
-    tree: Records, costs: Records, uplinks: Ints, packets: Ints, taste: Taste, node: int, link: int, meter: Meter
-) -> None:
+def _move(tree: Records, costs: Records, uplinks: Ints, packets: Ints, taste: Taste, node: int, link: int) -> None:
     former = tree[node].parent
     if tree[former].child == node:
         tree[former].child = tree[node].sibling
@@ -124,14 +126,12 @@ def _move(
         tree[before].sibling = tree[node].sibling
     uplinks[node] = link
     _attach(tree, node, costs[link].receiver)
-    _update(tree, costs, uplinks, packets, taste, former, len(packets), meter)
-    _update(tree, costs, uplinks, packets, taste, node, len(packets), meter)
+    _update(tree, costs, uplinks, packets, taste, former)
+    _update(tree, costs, uplinks, packets, taste, node)
 
 
 @kernel
-def _update(
-    tree: Records, costs: Records, uplinks: Ints, packets: Ints, taste: Taste, node: int, root: int, meter: Meter
-) -> None:
+def _update(tree: Records, costs: Records, uplinks: Ints, packets: Ints, taste: Taste, node: int) -> None:
     """Work out a node afresh from its children, and so on up to the root."""
     while node != _NONE:
         load, receiving, total_cells, weight = 0, 0.0, 0.0, 0.0
@@ -142,14 +142,13 @@ def _update(
             total_cells += tree[child].total_cells
             weight += tree[child].weight
             child = tree[child].sibling
-            spend(meter, _WORK_PER_VISIT)
         cells = 0.0
-        if node != root:
+        if node < len(packets):
             load += packets[node]
             if load > 0 and uplinks[node] != NO_PARENT:
                 cells = cells_for(costs, uplinks[node], load)
                 if weight > 0:
-                    weight *= math.exp(max(1.0, taste.tail * costs[uplinks[node]].first) / taste.softness)
+                    weight *= math.exp(tail_for(costs, uplinks[node]) / taste.softness)
             if load > 0:
                 weight += math.exp((cells + receiving) / taste.softness)
         branch = tree[node]
