@@ -8,9 +8,9 @@ import numpy as np
 from relayselect.intake.slotframe import LossyMesh
 from relayselect.model.arrays import Ints
 from relayselect.schemas.slotframe import BelowTarget, FrameNode, SlotframeRequest
-from relayselect.solvers.slotframe.measure import Measurement, latency
+from relayselect.solvers.slotframe.measure import Measurement, Replayer
 from relayselect.solvers.slotframe.model import LOSS_ROUNDING, Frame, Tree
-from relayselect.solvers.slotframe.routes import Routes, least_chance
+from relayselect.solvers.slotframe.routes import FirstRoutes, least_chance
 from relayselect.text import counted, quoted
 
 
@@ -23,7 +23,7 @@ def frame_fields(
     receivers = tree.parents[frame.senders]
     num_cells = np.bincount(frame.senders, minlength=problem.num_nodes)
     slots_awake = measured.tries + np.bincount(receivers, minlength=problem.num_nodes)
-    latency_ms = latency(problem, frame) * request.slot_ms
+    latency_ms = Replayer(problem, frame).latency() * request.slot_ms
     nodes = [
         FrameNode(
             name=names[node],
@@ -46,7 +46,9 @@ def frame_fields(
     return {"num_slots": num_slots, "cells": cells, "nodes": nodes, "pdr_estimated": mesh.table.pdr_estimated}
 
 
-def excused(request: SlotframeRequest, mesh: LossyMesh, routes: Routes, measured: Measurement) -> list[BelowTarget]:
+def excused(
+    request: SlotframeRequest, mesh: LossyMesh, routes: FirstRoutes, measured: Measurement
+) -> list[BelowTarget]:
     """The nodes that no frame could bring to the target."""
     tree = routes.tree(routes.uplinks)
     nodes = np.flatnonzero(routes.is_excused & (mesh.problem.packets > 0)).tolist()

@@ -16,18 +16,16 @@ from relayselect.model.arrays import Floats, Ints
 from relayselect.model.deadline import Deadline
 from relayselect.model.limits import MAX_SLOTS
 from relayselect.solvers.runtime.compiler import entry
-from relayselect.solvers.runtime.meter import new_meter, out_of_time, spend
+from relayselect.solvers.runtime.intrinsics import now_ns
 from relayselect.solvers.slotframe.binomial import binomial, log_chances, log_factorials
 from relayselect.solvers.slotframe.model import Convergecast
 
 _MOST_LINKS = 1500
 """In the linear program. Beyond them, the nodes far from the gateways count as one that has every radio it needs."""
+_MOST_LOADS = 500_000  # of all those links together, at 32 bytes each
 _MOST_CLIQUES = 16
-_MOST_READINGS = 100_000
-_MOST_LOADS = 500_000
-_ROUNDING = 1e-6
-_LOSS_ROUNDING = 1e-9
-_WORK_PER_BINOMIAL = 15
+_MOST_READINGS = 100_000  # that are gone through for each slot of a lone packet
+_ROUNDING, _LOSS_ROUNDING = 1e-6, 1e-9  # in slots and in losses. Both can only lower the bound.
 
 
 def slots_bound(problem: Convergecast, packets: Ints, distances: Floats, num_slots: int, deadline: Deadline) -> int:
@@ -35,9 +33,9 @@ def slots_bound(problem: Convergecast, packets: Ints, distances: Floats, num_slo
 
     `distances` ranks the nodes from the gateways outwards. It affects the bound's strength, but not its truth.
     """
-    hops, least = _lone_packets(problem, packets, deadline)
     if not packets.any():
         return 0
+    hops, least = _lone_packets(problem, packets, deadline)
     best_rate = problem.chance[problem.is_gateway[problem.receivers]].mean(axis=1).max() * problem.is_gateway.sum()
     least = max(least, math.ceil(packets.sum() * (1 - problem.allowed_loss) / best_rate - _ROUNDING))
     if least >= num_slots or deadline.passed():
@@ -131,20 +129,11 @@ class _Program:
         highs.setOptionValue("time_limit", max(self._deadline.remaining_s(), 0.0))
         none = np.zeros(0, np.int32)
         highs.addRows(len(lower), lower, upper, 0, none, none, np.zeros(0))
-        highs.addCol(1, 0, np.inf, size, np.arange(size, dtype=np.int32), -np.ones(size))
-        zeros, starts = np.zeros(len(link)), np.arange(0, rows.size, 5, dtype=np.int32)
-        highs.addCols(
-            len(link),
-            zeros,
-            zeros,
-            zeros + 1,
-            rows.size,
-            starts,
-            rows.ravel().astype(np.int32),
-            values.ravel().astype(float),
-        )
+        highs.addCol(1, 0, np.inf, size, np.arange(size), -np.ones(size))
+        zeros, starts = np.zeros(len(link)), np.arange(0, rows.size, rows.shape[1])
+        highs.addCols(len(link), zeros, zeros, zeros + 1, rows.size, starts, rows.ravel(), values.ravel())
         for is_member in self._cliques:
-            columns = np.append(0, 1 + np.flatnonzero(is_member[tx] | is_member[rx])).astype(np.int32)
+            columns = np.append(0, 1 + np.flatnonzero(is_member[tx] | is_member[rx]))
             highs.addRow(-np.inf, 0, len(columns), columns, np.append(-problem.num_channels, cells)[columns])
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
@@ -178,7 +167,6 @@ def _tabulate(
     deadline: Ints,
 ) -> int:
     """List (link, load, fewest cells, slots of the sender's radio) for each load. -1 if time or room runs out."""
-    meter = new_meter(deadline)
     factorials = log_factorials(num_slots + 1)
     size = 0
     for link, own in enumerate(own_packets):
@@ -195,8 +183,7 @@ def _tabulate(
                     left -= shares[group] * success * too_few[group]
                     too_few[group] -= success * binomial(factorials, cells, load - 1, logs[group])
                 cells += 1
-                spend(meter, _WORK_PER_BINOMIAL * len(shares))
-            if out_of_time(meter) or size == len(table):
+            if now_ns() >= deadline[0] or size == len(table):
                 return -1
             if cells + others > num_slots:
                 break

@@ -1,4 +1,4 @@
-"""Turning a recipe into a frame. Nothing here is a promise: `measure.py` decides whether the frame is good."""
+"""Turning a recipe into a frame. Nothing here is a promise: `judge.py` decides whether the frame is good."""
 
 import math
 from typing import NamedTuple
@@ -11,22 +11,20 @@ from relayselect.solvers.common.task import Task
 from relayselect.solvers.slotframe.filling import NODE, Air, fill
 from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Frame, NoFrameError, Tree
 from relayselect.solvers.slotframe.queues import DRAWS_PER_WORD, as_odds, first_rows, new_dice, new_queues
-from relayselect.solvers.slotframe.routes import Routes, routes_down
+from relayselect.solvers.slotframe.routes import FirstRoutes, routes_down
 
-_VISIBLE_LOSSES = 12
-"""A branch's risk can be steered by if it shows in this many draws."""
-_FULL_RISKS_PER_ROUTE = 10
-_TAPER = 0.6
-"""The power of a link's load in its share of the risk. Where few packets pass, caution costs no slot."""
-_STEEPNESS = 0.5
-"""The power of a link's spare cells in its share of the risk. A weak link pays most for caution."""
+_VISIBLE_LOSSES = 12  # a branch's risk can be steered by if it shows in this many draws
+_FULL_RISKS_PER_ROUTE = 10  # more than this only add up on very long routes
+# Powers in a link's share of the risk:
+_TAPER = 0.6  # of its load. Where few packets pass, caution costs no slot.
+_STEEPNESS = 0.5  # of its spare cells. A weak link pays most for caution.
 
 
 class Recipe(NamedTuple):
     """A tree, and how to give it cells."""
 
     uplinks: Ints
-    """(V,) as in `Routes`."""
+    """(V,) as in `FirstRoutes`."""
     risks: Floats
     """(V,) for the branch of which a node is the head: how often its dearest link may leave a packet behind."""
     leads: Floats
@@ -35,7 +33,7 @@ class Recipe(NamedTuple):
 
 class Drafter(NamedTuple):
     problem: Convergecast
-    routes: Routes
+    routes: FirstRoutes
     max_cells: int
     random: np.random.Generator
 

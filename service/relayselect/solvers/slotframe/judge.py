@@ -9,21 +9,17 @@ from relayselect.model.arrays import Floats
 from relayselect.model.deadline import Deadline
 from relayselect.solvers.slotframe.measure import Measurement, Replayer, affordable_draws, replay_work
 from relayselect.solvers.slotframe.model import LOSS_ROUNDING, Convergecast, Frame, NoFrameError
-from relayselect.solvers.slotframe.routes import Routes
+from relayselect.solvers.slotframe.routes import FirstRoutes
 
 # Draws are counted in the losses that they would show at a node that is just on target.
 _GLANCE_LOSSES = 100
-_CONFIRMING_LOSSES = (300, 6400)
-"""With more, a frame can be confirmed closer to the target."""
-_CONFIRMING_SHARE = 0.01
-"""Of the time limit, for one frame."""
-_AIM_ERRORS = 5
-"""Standard errors below the allowed loss, at which most frames are confirmed."""
-_HOPELESS_ERRORS = 3
-_LEAST_LOSSES = 40
-"""With fewer, a measurement cannot even show by how much to correct a frame."""
-_ROOMY_STRAIN = 0.6
-"""A subtree nearer than this to its aim has no cell to spare."""
+_CONFIRMING_LOSSES = (300, 6400)  # with more, a frame can be confirmed closer to the target
+_CONFIRMING_SHARE = 0.01  # of the time limit, for one frame
+_LEAST_LOSSES = 40  # with fewer, a measurement cannot even show by how much to correct a frame
+_AIM_ERRORS = 5  # standard errors below the allowed loss, at which most frames are confirmed
+_HOPELESS_ERRORS = 3  # and above it, at which a measurement is given up
+_ROOMY_STRAIN = 0.6  # above this a subtree is not worth trimming
+_TRIMMED_STRAIN = 0.8  # what a glance may show afterwards: two standard errors below the aim
 
 
 class Confirmed(NamedTuple):
@@ -34,7 +30,9 @@ class Confirmed(NamedTuple):
 class Judge:
     """Measures frames, and keeps those that it confirms."""
 
-    def __init__(self, problem: Convergecast, routes: Routes, limit_ms: float, random: np.random.Generator) -> None:
+    def __init__(
+        self, problem: Convergecast, routes: FirstRoutes, limit_ms: float, random: np.random.Generator
+    ) -> None:
         self._problem, self._limit_ms, self._random = problem, limit_ms, random
         self._is_excused = routes.is_excused
         self.is_promised = (problem.packets > 0) & ~routes.is_excused
@@ -49,7 +47,7 @@ class Judge:
         return self.confirmed[-1].frame
 
     def strains(self, frame: Frame, deadline: Deadline) -> Floats:
-        """The worst loss in each node's subtree, over the loss to aim for. A frame that may be the best is tested."""
+        """Each subtree's *strain*: its worst loss over the loss to aim for. A frame that may be best is also tested."""
         may_be_best = not self.confirmed or _size(frame) < _size(self.best)
         return self._strains(frame, self._measure(frame, deadline, may_confirm=may_be_best))
 
@@ -74,7 +72,7 @@ class Judge:
                 np.maximum.at(last_cells, frame.senders, np.arange(len(frame.senders)))
                 trial = frame.without(last_cells[nodes])
                 tried = self._strains(trial, self._measure(trial, deadline, may_confirm=False))
-                frame = frame.without(last_cells[nodes[tried[nodes] < 1 - 2 / math.sqrt(_GLANCE_LOSSES)]])
+                frame = frame.without(last_cells[nodes[tried[nodes] < _TRIMMED_STRAIN]])
         if _size(frame) < _size(self.best):
             self._measure(frame, deadline, may_confirm=True)
 
@@ -88,15 +86,13 @@ class Judge:
         return (measured.loss - measured.outage) / rooms
 
     def _confirming_losses(self, frame: Frame) -> float:
-        least, most = _CONFIRMING_LOSSES
-        return min(
-            max(affordable_draws(len(frame.senders), _CONFIRMING_SHARE * self._limit_ms) * self.room, least), most
-        )
+        affordable = affordable_draws(len(frame.senders), _CONFIRMING_SHARE * self._limit_ms)
+        return float(np.clip(affordable * self.room, *_CONFIRMING_LOSSES))
 
     def _measure(self, frame: Frame, deadline: Deadline, may_confirm: bool) -> Measurement:
         """Draw until the frame is confirmed or cannot be, or else for a glance."""
         enough = self._confirming_losses(frame) if may_confirm else _GLANCE_LOSSES
-        for measured in Replayer(self._problem, frame, deadline).measurements(self._random):
+        for measured in Replayer(self._problem, frame).measurements(self._random, deadline):
             losses = measured.num_draws * self.room
             is_hopeless = self._shares(measured).max() > 1 + _HOPELESS_ERRORS / math.sqrt(losses)
             is_sure = may_confirm and self._is_sure(measured)

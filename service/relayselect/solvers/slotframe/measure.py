@@ -16,21 +16,16 @@ from relayselect.solvers.slotframe.replay import Counts, replay
 from relayselect.solvers.slotframe.routes import routes_down
 
 _STANDARD_ERRORS = 4
-_BLOCK_BYTES = 24 << 20
-_BLOCK_WORDS = (256, 128, 64, 32)
-"""Enough to hide the cost of starting a loop, and few enough for the processor's cache."""
+_BLOCK_WORDS = (256, 128, 64, 32)  # enough to hide the cost of starting a loop
+_BLOCK_BYTES = 24 << 20  # and few enough for the processor's cache
 _LATENCY_WORDS = 32
-_REPORT_SEED = 0
-"""The search takes other seeds, so a report's draws are fresh."""
+_REPORT_SEED = 0  # the search takes another, so a report's draws are fresh
 _REPORT_LOSSES = (256, 25_600)
 """The least and most packets that a node just on target loses in a report's draws. With these many, four standard
 errors are a quarter of the allowed loss, and a quarter of a loss that is a hundred times smaller."""
-_REPORT_SHARE = 0.08
-"""Of the time limit, spent on more than the least."""
-_WORK_PER_WORD = 12
-"""For one cell, forwards and back."""
-_CELLS_PER_BLOCK = 80
-"""What NumPy's part of a block costs, in cells."""
+_REPORT_SHARE = 0.08  # of the time limit, for more than the least
+_WORK_PER_WORD = 12  # of one cell, forwards and back
+_CELLS_PER_BLOCK = 80  # that cost as much as NumPy's part of a block
 _WORK_PER_FRAME = 600_000
 
 
@@ -50,16 +45,15 @@ class Measurement(NamedTuple):
         """The most that each true loss can well be: the upper end of the score interval of a Poisson count."""
         half = _STANDARD_ERRORS / 2
         num_lost = (self.loss - self.outage).clip(0) * self.num_draws
-        return np.where(
-            self.is_exact, self.loss, self.outage + (np.sqrt(num_lost + half**2) + half) ** 2 / self.num_draws
-        )
+        most = self.outage + (np.sqrt(num_lost + half**2) + half) ** 2 / self.num_draws
+        return np.where(self.is_exact, self.loss, most)
 
 
 class Replayer:
     """Runs one frame, in rounds that each take every snapshot equally often."""
 
-    def __init__(self, problem: Convergecast, frame: Frame, deadline: Deadline) -> None:
-        self._problem, self._frame, self._deadline = problem, frame, deadline
+    def __init__(self, problem: Convergecast, frame: Frame) -> None:
+        self._problem, self._frame = problem, frame
         self._chance = problem.uplink_chance(frame.tree)
         self._odds = as_odds(self._chance)
         self._first = first_rows(problem, frame.tree)
@@ -68,7 +62,7 @@ class Replayer:
         self._block_words = next((size for size in _BLOCK_WORDS if size * bytes_per_word <= _BLOCK_BYTES), 16)
         self._moves = np.empty(2 * len(frame.senders) * self._block_words, np.uint64)
 
-    def measurements(self, random: np.random.Generator) -> Iterator[Measurement]:
+    def measurements(self, random: np.random.Generator, deadline: Deadline) -> Iterator[Measurement]:
         """Yield ever better ones until the deadline."""
         problem, frame = self._problem, self._frame
         outage = routes_down(problem, self._chance, frame.tree).mean(axis=1) * (problem.packets > 0)
@@ -81,7 +75,7 @@ class Replayer:
         counts, num_draws = self._new_counts(), 0
         while True:
             for block in blocks:
-                if self._deadline.passed():
+                if deadline.passed():
                     return
                 self._run(block, self._is_last_hop[frame.senders], random, counts)
             num_draws += DRAWS_PER_WORD * len(snapshots)
@@ -98,8 +92,8 @@ class Replayer:
         snapshots = np.arange(num_words) * num_snapshots // num_words
 
         def arrived(is_counted: NDArray[np.bool_] | bool) -> Ints:
-            counts = self._new_counts()
-            self._run(snapshots, self._is_last_hop[frame.senders] & is_counted, _report_draws(), counts)
+            counts, random = self._new_counts(), np.random.default_rng(_REPORT_SEED)
+            self._run(snapshots, self._is_last_hop[frame.senders] & is_counted, random, counts)
             return counts.arrived
 
         digits = [1 << place for place in range(frame.num_slots.bit_length())]
@@ -116,10 +110,6 @@ class Replayer:
         moves = self._moves[: 2 * len(frame.senders) * num_words].reshape(-1, 2, num_words)
         odds = self._odds.take(snapshots, axis=1)
         replay(queues, frame.senders, frame.tree.parents, is_marked, odds, new_dice(random, num_words), moves, counts)
-
-
-def latency(problem: Convergecast, frame: Frame) -> Floats:
-    return Replayer(problem, frame, Deadline(0)).latency()
 
 
 def replay_work(num_cells: float, num_draws: float) -> float:
@@ -142,11 +132,7 @@ def report(problem: Convergecast, frame: Frame, deadline: Deadline, limit_ms: fl
     wanted = affordable_draws(len(frame.senders), report_ms(problem, frame, limit_ms))
     least = _REPORT_LOSSES[0] / problem.allowed_loss
     found = None
-    for found in Replayer(problem, frame, deadline).measurements(_report_draws()):
+    for found in Replayer(problem, frame).measurements(np.random.default_rng(_REPORT_SEED), deadline):
         if found.num_draws >= wanted or found.is_exact.all():
             return found
     return found if found is not None and found.num_draws >= least else None
-
-
-def _report_draws() -> np.random.Generator:
-    return np.random.default_rng(_REPORT_SEED)

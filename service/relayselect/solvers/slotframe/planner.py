@@ -10,22 +10,17 @@ from relayselect.solvers.common.task import Task
 from relayselect.solvers.slotframe.bound import slots_bound
 from relayselect.solvers.slotframe.measure import Measurement, report, report_ms
 from relayselect.solvers.slotframe.model import LOSS_ROUNDING, Convergecast, Frame, NoFrameError
-from relayselect.solvers.slotframe.routes import Routes, rough_size
+from relayselect.solvers.slotframe.routes import FirstRoutes, rough_size
 from relayselect.solvers.slotframe.search import FrameSearch
 
-BYTES_PER_CELL = 1200
-"""In the answer, as an object and as text."""
-_MS_PER_CELL = 0.008
-"""To find the latencies and to write the answer."""
-_LEAST_MS = 500
-"""What the first frame may take however short the time limit is, since there is no answer without one."""
+BYTES_PER_CELL = 1200  # in the answer, as an object and as text
+_MS_PER_CELL = 0.008  # to find the latencies and to write the answer
+_LEAST_MS = 500  # for the first frame, however short the time limit is, since there is no answer without one
 _SEARCH_WORK, _ALL_WORK = 0.55, 0.7
 """Shares of the time limit, in counted work. A machine that keeps up gives the same frame on every run."""
 _BOUND_TIME, _SEARCH_TIME = 0.4, 0.85
 """Shares of the time that is left, for a machine that does not."""
-_PATIENCE = 400
-"""Steps without a shorter frame, after which more time would not help."""
-_PATIENCE_AT_BOUND = 20
+_PATIENCE, _PATIENCE_AT_BOUND = 400, 20  # steps without a shorter frame, after which more time would not help
 
 
 class PlannedFrame(NamedTuple):
@@ -35,7 +30,7 @@ class PlannedFrame(NamedTuple):
     status: Status
 
 
-def plan_frame(problem: Convergecast, routes: Routes, task: Task, limit_ms: float) -> PlannedFrame:
+def plan_frame(problem: Convergecast, routes: FirstRoutes, task: Task, limit_ms: float) -> PlannedFrame:
     """Find a short frame in which every node meets the target that is not excused, or raise `NoFrameError`."""
     deadline, max_cells = task.deadline, task.memory // BYTES_PER_CELL
     _, num_cells = rough_size(problem, routes)

@@ -13,18 +13,16 @@ from relayselect.solvers.common.records import Records
 from relayselect.solvers.slotframe.model import NO_PARENT, Convergecast, Tree
 from relayselect.solvers.slotframe.trees import COST, Choices
 
-_RISK_SHARE = 0.3
-"""Of the allowed loss, about what one link may cause."""
-_HARMLESS_OUTAGE = 0.5
-"""Of the allowed loss. Routes that are down less often than this compete by their cost alone."""
-_HOPELESS_OUTAGE = 0.9
-"""Of the allowed loss. What a route that is down more often leaves is too little to plan for and to confirm."""
-_LEAST_PLANNED_CHANCE = 0.25
-"""An excused node gets no more cells than a link this good needs, so that it cannot stretch the frame."""
+# Shares of the allowed loss:
+_RISK_SHARE = 0.3  # about what one link may cause
+_HARMLESS_OUTAGE = 0.5  # routes that are down less often compete by their cost alone
+_HOPELESS_OUTAGE = 0.9  # a route that is down more often leaves too little to plan for and to confirm
+
+_LEAST_PLANNED_CHANCE = 0.25  # an excused node gets no more cells than this needs, so it cannot stretch the frame
 _CHOICES_PER_NODE = 12
 
 
-class Routes(NamedTuple):
+class FirstRoutes(NamedTuple):
     choices: Choices
     uplinks: Ints
     """(V,) the first tree, as links of `choices`; `NO_PARENT` for gateways and for nodes without a route."""
@@ -52,10 +50,9 @@ def routes_down(problem: Convergecast, uplink_chance: Floats, tree: Tree) -> NDA
     return tree.over_routes(np.logical_or, is_down)
 
 
-def find_routes(problem: Convergecast) -> Routes:
+def find_routes(problem: Convergecast) -> FirstRoutes:
     is_link_down = problem.chance < least_chance(problem.allowed_loss)
     costs = _link_costs(*problem.graded_chance, problem.allowed_loss)
-    costs["receiver"] = problem.receivers
     outages = [int.from_bytes(row.tobytes()) for row in np.packbits(is_link_down, axis=1)]
     links, route_outages, distances = _steadiest_routes(problem, costs, outages)
 
@@ -81,7 +78,9 @@ def find_routes(problem: Convergecast) -> Routes:
     first = np.searchsorted(problem.transmitters[usable], np.arange(problem.num_nodes + 1))
     # A spare record lets NO_PARENT be looked up even where there is no link at all.
     choices = Choices(first, np.append(costs[usable], np.ones(1, COST)).view(COST))
-    return Routes(choices, np.where(has_route, first[:-1], NO_PARENT), outage, is_excused, planned_chance, distances)
+    return FirstRoutes(
+        choices, np.where(has_route, first[:-1], NO_PARENT), outage, is_excused, planned_chance, distances
+    )
 
 
 def _link_costs(chance: Floats, shares: Floats, allowed_loss: float) -> Records:
@@ -102,15 +101,12 @@ def _link_costs(chance: Floats, shares: Floats, allowed_loss: float) -> Records:
     costs = np.zeros(len(chance), COST)
     costs["first"] = np.maximum(tries + 0.5, 1)
     costs["rate"] = 1 / worst
-    costs["spread"] = (
-        np.sqrt(math.log(1 / risk) * (1 - worst))
-        / worst
-        * (weights * (chance < 1.1 * worst[:, None])).sum(axis=1) ** 0.15
-    )
+    costs["spread"] = np.sqrt(math.log(1 / risk) * (1 - worst)) / worst
     return costs
 
 
 def _hop_cost(costs: Records) -> Floats:
+    """What a link adds to a route. Several packets share the cells that a lone one would need."""
     hop_cost: Floats = costs["rate"] + costs["first"] / 4
     return hop_cost
 
@@ -125,10 +121,11 @@ def _steadiest_routes(problem: Convergecast, costs: Records, outages: list[int])
     )
     always = int.from_bytes(np.packbits(np.ones(problem.num_snapshots, np.bool_)).tobytes())
     incoming: list[list[tuple[int, int, float]]] = [[] for _ in range(problem.num_nodes)]
-    for link, (tx, rx, cost) in enumerate(
-        zip(problem.transmitters.tolist(), problem.receivers.tolist(), _hop_cost(costs).tolist(), strict=True)
-    ):
-        incoming[rx].append((link, tx, cost / max(1 - outages[link].bit_count() / problem.num_snapshots, 1e-9) ** 4))
+    # Between routes that are too often down, the one that is up more often should still win.
+    uptimes = 1 - np.array([outage.bit_count() for outage in outages]) / (problem.num_snapshots + 1)
+    hop_costs = (_hop_cost(costs) / uptimes**4).tolist()
+    for link, (tx, rx) in enumerate(zip(problem.transmitters.tolist(), problem.receivers.tolist(), strict=True)):
+        incoming[rx].append((link, tx, hop_costs[link]))
 
     links, distances = np.full(problem.num_nodes, NO_PARENT), np.full(problem.num_nodes, np.inf)
     route_outages = [always] * problem.num_nodes
@@ -146,7 +143,7 @@ def _steadiest_routes(problem: Convergecast, costs: Records, outages: list[int])
     return links, route_outages, distances
 
 
-def rough_size(problem: Convergecast, routes: Routes) -> tuple[float, float]:
+def rough_size(problem: Convergecast, routes: FirstRoutes) -> tuple[float, float]:
     """About the slots and the cells that the first tree needs."""
     tree, costs = routes.tree(routes.uplinks), routes.choices.costs[routes.uplinks]
     loads = tree.over_subtrees(np.add, problem.packets) * tree.has_parent

@@ -11,7 +11,7 @@ from relayselect.solvers.slotframe.drafts import Drafter, Recipe
 from relayselect.solvers.slotframe.judge import Judge
 from relayselect.solvers.slotframe.measure import affordable_draws, replay_work
 from relayselect.solvers.slotframe.model import Convergecast
-from relayselect.solvers.slotframe.routes import Routes, rough_size
+from relayselect.solvers.slotframe.routes import FirstRoutes, rough_size
 from relayselect.solvers.slotframe.trees import Taste, anneal
 
 _DRAFT_LOSSES = 100  # that a draft's draws would show at a node that is just on target
@@ -41,7 +41,7 @@ _WORK_PER_SLOT_AND_NODE = 30
 class FrameSearch:
     """Its methods raise `NoFrameError` when a draft outgrows a limit."""
 
-    def __init__(self, problem: Convergecast, routes: Routes, limit_ms: float, max_cells: int) -> None:
+    def __init__(self, problem: Convergecast, routes: FirstRoutes, limit_ms: float, max_cells: int) -> None:
         self._problem, self._routes, self._limit_ms = problem, routes, limit_ms
         self._random = np.random.default_rng(1)
         self._drafter = Drafter(problem, routes, max_cells, self._random)
@@ -99,6 +99,7 @@ class FrameSearch:
         heads = frame.tree.heads
         strains = judge.strains(frame, task.deadline)[heads].clip(*_STRAINS)
         excess = strains * max(1, len(np.unique(heads[frame.senders]))) ** _MARGIN_POWER
-        factors = np.where(self._routes.is_excused[heads], 1, excess ** -np.where(excess < 1, *_GAINS))
+        has_promise = frame.tree.over_subtrees(np.logical_or, judge.is_promised)[heads]
+        factors = np.where(has_promise, excess ** -np.where(excess < 1, *_GAINS), 1)
         risks = (recipe.risks[heads] * factors).clip(1e-30, min(_MOST_RISK * judge.room, 0.9))
         return recipe._replace(risks=risks), frame.num_slots * (1 + _SLOTS_PER_STRAIN * math.log(strains.max()))
