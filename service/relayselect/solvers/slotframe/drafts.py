@@ -29,6 +29,8 @@ class Recipe(NamedTuple):
     """(V,) for the branch of which a node is the head: how often its dearest link may leave a packet behind."""
     leads: Floats
     """(V,) slots by which each radio counts as more urgent than it seems."""
+    overflow: float = 0.4
+    """The share of a node's risk with which one of its cells may meet a full queue."""
 
 
 class Drafter(NamedTuple):
@@ -70,6 +72,7 @@ class Drafter(NamedTuple):
         nodes = np.zeros(problem.num_nodes, NODE)
         nodes["parent"], nodes["lead"] = tree.parents, recipe.leads
         nodes["risk"] = (risks * shares) ** powers / dilution
+        nodes["overflow"] = recipe.overflow * nodes["risk"]
 
         order = np.concatenate([np.zeros(0, np.int64), *reversed(tree.generations)])
         air = Air(*problem.neighbours, problem.num_channels)

@@ -22,8 +22,6 @@ _LEAST_USE_WHEN_FULL = 0.25
 """A cell that makes room for a child is of use even if it seldom carries a packet."""
 _BACKLOG_POWER = 0.15
 """Of the sender's queue over the receiver's, in a cell's worth."""
-_OVERFLOW = 0.4
-"""The share of a node's risk with which one of its cells may meet a full queue."""
 _CREDIT = 1.4
 """How fast the cells that a node still needs fall, as it grows unlikely that any packet is left."""
 _LEAST_LOG_PRICE = -25.0
@@ -32,6 +30,7 @@ _LEAST_LOG_PRICE = -25.0
 NODE = record_type(
     parent=np.int64,
     risk=np.float64,  # its cells end once nothing more can come, and it holds a packet at most this often
+    overflow=np.float64,  # the largest probability with which one of its cells may meet a full queue
     lead=np.float64,  # slots by which it counts as more urgent than it seems
     # What the draws show:
     busy=np.float64,  # the probability that it holds a packet
@@ -146,7 +145,7 @@ def _match(nodes: Records, order: Ints) -> None:
         use = node.busy / min(1.0, node.busy + node.expecting)
         if node.pressure > 0:
             use = max(use, _LEAST_USE_WHEN_FULL)
-        if node.busy * parent.full > _OVERFLOW * node.risk:
+        if node.busy * parent.full > node.overflow:
             parent.pressure = max(parent.pressure, price)
         elif node.pressure > 0 or use >= _PATIENCE + (_HASTE - _PATIENCE) * min(1.0, node.price):
             node.worth = price * use * node.backlog / parent.backlog

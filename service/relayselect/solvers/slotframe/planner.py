@@ -18,8 +18,9 @@ _MS_PER_CELL = 0.008  # to find the latencies and to write the answer
 _LEAST_MS = 500  # for the first frame, however short the time limit is, since there is no answer without one
 _SEARCH_WORK, _ALL_WORK = 0.55, 0.7
 """Shares of the time limit, in counted work. A machine that keeps up gives the same frame on every run."""
-_BOUND_TIME, _SEARCH_TIME = 0.4, 0.85
+_BOUND_TIME, _SEARCH_TIME, _REPORT_TIME = 0.4, 0.85, 0.5
 """Shares of the time that is left, for a machine that does not."""
+_HICCUP_NS = 50e6  # a delay this short does not show that the machine is slow
 _PATIENCE, _PATIENCE_AT_BOUND = 400, 20  # steps without a shorter frame, after which more time would not help
 
 
@@ -45,9 +46,9 @@ def plan_frame(problem: Convergecast, routes: FirstRoutes, task: Task, limit_ms:
     search.start(Task(first_deadline, task.memory // 2))
 
     first = search.judge.best
-    slowness = max(1.0, (time.perf_counter_ns() - began) / search.judge.work)
+    slowness = max(1.0, (time.perf_counter_ns() - began + _HICCUP_NS) / (search.judge.work + _HICCUP_NS))
     for_answer = slowness * _MS_PER_CELL * len(first.senders)
-    for_report = for_answer + slowness * report_ms(problem, first, limit_ms)
+    for_report = for_answer + min(slowness * report_ms(problem, first, limit_ms), _REPORT_TIME * _ms_left(deadline))
     promised = problem.packets * ~routes.is_excused
     part = deadline.part(_BOUND_TIME * (_ms_left(deadline) - for_answer))
     bound = slots_bound(problem, promised, routes.distances, first.num_slots, part)

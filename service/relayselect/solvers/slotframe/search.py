@@ -27,7 +27,8 @@ _GAINS = (0.5, 0.9)  # the power of its strain by which a branch's risk is divid
 _MARGIN_POWER = 0.1  # of the number of branches, by which each aims lower, since all must pass at once
 _SLOTS_PER_STRAIN = 0.04  # the share by which a frame grows, to lose e times less
 
-_NEW_TREE_SHARE = 0.25  # of the steps. The others change the leads.
+_NEW_TREE_SHARE = 0.25  # of the steps. The others change the leads and the overflow.
+_OVERFLOW_STEP = 0.4  # in its logarithm. Short queues need far more than long ones.
 _LEAD_STEP, _LEAD_DECAY = 0.013, 0.9  # the first is a share of the frame's length
 
 # Trees, in shares of the frame's length. With few channels, cells also cost slots.
@@ -66,7 +67,8 @@ class FrameSearch:
             recipe = recipe._replace(uplinks=self._new_tree(self._random.uniform(0.1, 1), task.deadline))
         else:
             nudges = self._random.normal(0, _LEAD_STEP * self._num_slots, len(recipe.leads))
-            recipe = recipe._replace(leads=_LEAD_DECAY * recipe.leads + nudges)
+            overflow = recipe.overflow * self._random.lognormal(0, _OVERFLOW_STEP)
+            recipe = recipe._replace(leads=_LEAD_DECAY * recipe.leads + nudges, overflow=overflow)
         recipe, score = self._attempt(recipe, task)
         if score <= self._score:
             self._recipe, self._score = recipe, score
