@@ -133,6 +133,14 @@ def test_a_dropped_file_is_put_right_from_its_preview(page):
     expect(page.locator("#notes")).not_to_contain_text("noise floor")
 
 
+def test_links_that_were_measured_one_way_can_be_taken_to_hold_both_ways(page):
+    choose(page, table_of([("a", "b", -3), ("b", "c", 4)]))
+    says(page, "No link is usable both ways")
+    press(page, "Assume that a link given one way")
+    says(page, "3 of 3 pairs")
+    expect(page.locator("#answer")).to_be_focused()
+
+
 def test_hostile_names_stay_text_and_estimates_are_called_so(page):
     choose(page, table_of(both_ways([("hub", name) for name in HOSTILE], 20)), name="<b>.csv")
     says(page, "15 of 15 pairs")

@@ -102,9 +102,9 @@ def test_a_wrong_option_is_named(server, query, pointer, words):
     assert (response.status_code, fault["pointer"]) == (422, pointer) and words in fault["detail"]
 
 
-def test_a_form_or_no_body_is_told_how_to_send_a_file(server):
-    for response in (server.http.post("/v1/links", files={"file": SNRS}), server.http.post("/v1/links")):
-        assert response.status_code == 422 and "--data-binary" in response.text
+def test_a_form_and_an_empty_body_are_refused(server):
+    assert "--data-binary" in server.http.post("/v1/links", files={"file": SNRS}).json()["detail"]
+    assert server.http.post("/v1/links").json()["detail"] == "The file is empty."
 
 
 def test_an_option_that_is_a_list_may_be_repeated():

@@ -33,7 +33,9 @@ _FAULT, _REFUSED, _OUT_OF_MEMORY = 1, 3, 4
 
 def prepare_upload(data: bytes, parameters: QueryParams, content_type: str, budget: Budget) -> Job[EncodedUpload]:
     query = _query_of(parameters)
-    if not data or content_type.lower().startswith("multipart/"):
+    if not data:
+        raise invalid("", "The file is empty.")
+    if content_type.lower().startswith("multipart/"):
         raise invalid("", "Send the file itself as the body, not a form: curl --data-binary @links.csv.")
     return Job(budget.max_time_limit_ms, partial(_read_apart, data, query, budget), features=())
 
@@ -73,9 +75,9 @@ def _read_apart(data: bytes, query: UploadQuery, budget: Budget, deadline: Deadl
         raise RuntimeError(traceback.decode(errors="replace"))
     if reader.returncode == _REFUSED:
         raise InvalidInputError(UploadProblem.model_validate_json(answer))
-    if reader.returncode:  # compiled libraries crash where Python raises a MemoryError
-        cure = "Cut it down first, or raise RELAYSELECT_MEMORY_MIB."
-        raise invalid("", f"Reading the file takes more than the {budget.memory_mib} MiB of one request. {cure}")
+    if reader.returncode:  # compiled libraries may crash on either
+        cause = f"The file is damaged, or reading it takes more than the {budget.memory_mib} MiB of one request."
+        raise invalid("", f"{cause} Save it again, cut it down, or raise RELAYSELECT_MEMORY_MIB.")
     return EncodedUpload(answer)
 
 

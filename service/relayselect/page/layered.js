@@ -9,8 +9,8 @@ const ALGORITHMS = {
   greedy: ["Greedy", "Each pair in turn takes its widest path."],
   hop_greedy: ["Hop-by-hop greedy", "In each hop, each pair in turn takes its strongest relay."],
 };
-const WIDTH = 480;
-const ROW_HEIGHT = 28;
+const WIDTH = 420;
+const ROW_HEIGHT = 25;
 
 const form = byId("layers");
 onSubmit(form, drawNetwork);
@@ -41,7 +41,7 @@ function cardOf(selection, best, sizes) {
   const [title, method] = ALGORITHMS[selection.algorithm];
   const proof = best.status === "optimal" ? "proved the best" : "the best found in the time";
   const gap = best.margin > selection.margin ? `${decibels(best.margin_db - selection.margin_db)} below` : "as good as";
-  const standing = selection === best ? proof : `${gap} the optimal search`;
+  const standing = selection === best ? proof : `${gap} the optimal`;
   return html(
     "section",
     { class: "card" },

@@ -35,8 +35,8 @@ export function open(file, { gateways = [], preset = {} } = {}) {
 export function update() {
   run(async () => {
     if (!state) return;
+    const focused = document.activeElement;
     if (state.query !== String(chosenQuery())) await readAgain();
-    const hadFocus = byId("answer").contains(document.activeElement);
     showQuestion();
     try {
       show(await VIEWS[question.tab.value](meshForViews()));
@@ -44,7 +44,7 @@ export function update() {
       if (error.problem) show({ scene: {} }); // or an old answer would stand under the new question
       throw error;
     }
-    if (hadFocus) byId("answer").focus({ preventScroll: true });
+    if (!focused.isConnected) byId("answer").focus({ preventScroll: true });
   });
 }
 

@@ -55,7 +55,7 @@ export async function slotframe(mesh) {
         : `No frame that does so has under ${frame.slots_bound} slots.`,
     ),
     listing(frame.below_target, "below-target node", ["Node", "Why"], why, true),
-    listing(served, "served node", ["Node", "Delivery", "Latency"], fate),
+    listing(served, "routed node", ["Node", "Delivery", "Latency"], fate),
     note("assumption", "One packet from each node in a frame, queues of 8, 16 channels and slots of 10 ms."),
     hint("The chart and the exports are below. ", CHOOSE_GATEWAYS),
   ];

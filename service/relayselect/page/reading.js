@@ -23,7 +23,7 @@ export async function addOtherOptions() {
           { name },
           ["", ...choices].map((choice) => new Option(choice)),
         )
-      : html("input", isList ? { name, class: "list", placeholder: "Separate with commas" } : { name });
+      : html("input", isList ? { name, class: "list", placeholder: "one, another" } : { name });
     return html("label", {}, name, field, html("small", {}, description.replaceAll("`", "")));
   });
   for (const field of options.elements) field.after(html("small", {}, field.name));

@@ -2,6 +2,7 @@
 // Like those of plans.js, each view takes the mesh and gives a scene for the map, and an answer in words.
 
 import { button, counted, decibels, folded, heading, hint, note, paragraph, percent, table } from "./dom.js";
+import { change } from "./reading.js";
 
 /** A link is weak within this much of the threshold. */
 const WEAK_WITHIN = { snr_db: 3, pdr: 0.1 };
@@ -32,11 +33,13 @@ function overview(mesh, found, scene) {
   ];
   const linkTable = (links, noun) => listing(links, noun, ["Link", "There", "Back"], readings);
   const within = found.unit === "pdr" ? `${100 * WEAK_WITHIN.pdr} points` : `${WEAK_WITHIN.snr_db} dB`;
+  const isMostlyOneWay = found.one_way.length > found.links.length && !mesh.upload.request.symmetric;
   const answer = [
     heading(working(mesh, found)),
     hint("Click a node to see what its failure cuts off, and then another for a route and its backup."),
     !found.links.length &&
       note("warning", "No link is usable both ways. Ask for less above, or check how the file was read."),
+    isMostlyOneWay && button("Assume that a link given one way holds both ways", () => change({ symmetric: true })),
     fragility(mesh, found),
     linkTable(scene.links.weak, "weak link"),
     scene.links.weak.length > 0 && hint(`A weak link is usable, but by less than ${within}.`),
