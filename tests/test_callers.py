@@ -92,7 +92,8 @@ def configured():
 def test_a_path_prefix(configured, prefix):
     http = configured.http
     assert http.post(f"{prefix}/v1/select", json=SMALL).json()["margin"] == approx(SMALL_MARGIN)
-    assert http.get(prefix or "/", follow_redirects=True).url.path == "/relays/docs"
+    home = http.get(prefix or "/", follow_redirects=True)
+    assert home.url.path == f"{prefix}/" and 'href="docs"' in home.text
     assert http.get(f"{prefix}/docs/").headers["location"] == f"{configured.url}/relays/docs"
     assert http.get(f"{prefix}/openapi.json").json()["servers"] == [{"url": "/relays"}]
     needed = re.findall(r'(?:href=|src=|url: )"([^"]+)', http.get(f"{prefix}/docs").text)
