@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import fields
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,8 +32,7 @@ def read_request(
     from relayselect.errors import InvalidInputError, invalid
     from relayselect.files.hop_matrices import read_layered
     from relayselect.files.source import read_bytes
-    from relayselect.files.variables import is_array_file
-    from relayselect.files.variables.isolated import read_variables
+    from relayselect.files.variables import is_array_file, list_variables
     from relayselect.intake.document import MAX_BULK_VALUES, parse_document
     from relayselect.intake.fields import kind_of
 
@@ -46,7 +44,7 @@ def read_request(
         raise invalid("", f"--{for_tables[0].replace('_', '-')} is for link tables. Is this one? {for_a_table}")
     if is_array_file(data):
         with reported_notes() as notes:
-            network = read_variables(partial(read_layered, hop_axis=hop_axis), data, options, notes)
+            network = read_layered(list_variables(data), options, hop_axis, notes)
             return network.request(with_flags(network.settings, flags), options, notes)
     if given or hop_axis is not None:
         raise invalid(

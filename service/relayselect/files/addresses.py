@@ -1,10 +1,10 @@
 """A table of the nodes' link-layer addresses, with the headings `name` and `address`."""
 
-from relayselect.errors import invalid
 from relayselect.files.cells import name_in
 from relayselect.files.formats.delimited import split_rows
 from relayselect.files.formats.rows import tidied
 from relayselect.files.options import TableOptions
+from relayselect.files.refusals import refusal
 from relayselect.files.source import decode
 from relayselect.text import quoted
 
@@ -15,10 +15,10 @@ def read_addresses(data: bytes, notes: list[str]) -> dict[str, str]:
     headers = ([cell.lower() for cell in row.cells] for row in rows)
     header = next((cells for cells in headers if {"name", "address"} <= set(cells)), None)
     if header is None:
-        raise invalid("", "--addresses: found no header. Give a table with the headings name and address.")
+        raise refusal("--addresses: found no header. Give a table with the headings name and address.")
     addresses: dict[str, str] = {}
     for row in rows:
         name, address = name_in(row.cell(header.index("name"))), row.cell(header.index("address"))
         if address and addresses.setdefault(name, address) != address:
-            raise invalid("", f"--addresses, line {row.line}: {quoted(name)} has another address above. Keep one.")
+            raise refusal(f"--addresses, line {row.line}: {quoted(name)} has another address above. Keep one.")
     return addresses

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.errors import invalid
 from relayselect.files.hop_units import gain_fields
 from relayselect.files.notes import Assumption, Doubt, Message, advice
 from relayselect.files.options import ArrayOptions
@@ -123,9 +122,7 @@ def _matrices_in(variable: Variable) -> list[Variable]:
     if variable.kind is not Kind.CELLS:
         return [variable]
     if sum(size > 1 for size in variable.shape) > 1:
-        raise invalid(
-            "", f"The cell array {quoted(variable.name)} must be a single row or column, with a cell per hop."
-        )
+        raise refusal(f"The cell array {quoted(variable.name)} must be a single row or column, with a cell per hop.")
     return variable.cells()
 
 
@@ -143,7 +140,7 @@ def _check_shapes(matrices: list[Variable]) -> None:
 
 def _check_count(gains: int) -> None:
     if gains > MAX_GAINS:
-        raise invalid("", f"The matrices hold over {MAX_GAINS:,} gains, the limit. Drop weak relays.")
+        raise refusal(f"The matrices hold over {MAX_GAINS:,} gains, the limit. Drop weak relays.")
 
 
 def _numbers(variable: Variable) -> NDArray[Any]:
@@ -160,8 +157,7 @@ def _split(variable: Variable, array: Floats, hop_axis: int | None) -> list[Floa
     axes = [axis for axis in range(3) if len(set(np.delete(array.shape, axis))) == 1]
     if not axes or hop_axis not in (None, *axes):
         along = "" if hop_axis is None else f" along axis {hop_axis}"
-        raise invalid(
-            "",
+        raise refusal(
             f"{variable.description}, which does not split into N x N hops{along}. "
             "For uneven layers, save a matrix per hop.",
         )

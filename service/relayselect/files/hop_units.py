@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.files.headings import unit_named_by
 from relayselect.files.notes import Assumption, Doubt, advice
 from relayselect.files.options import Unit
@@ -81,7 +80,7 @@ def _levels_db(hops: list[Floats], values: Floats, unit: Unit, has_noise: bool, 
     sign = 1
     if unit is Unit.LOSS_DB and (values[np.isfinite(values)] > 0).any():
         if (values < 0).any():
-            raise invalid("", "The path losses have both signs. Correct them, and write NaN for no link.")
+            raise refusal("The path losses have both signs. Correct them, and write NaN for no link.")
         sign = -1
     elif unit is Unit.LOSS_DB:
         notes.append(Assumption("The path losses are negative, so took -70 to mean a loss of 70 dB."))

@@ -22,7 +22,7 @@ _OWN_POWER = re.compile(r"noise|(tx|transmit) ?power")
 _AMOUNT = re.compile(r"-?\d+([.,]\d+ ?m?W|([.,]\d+)? ?(dB[a-z]?|[kMG]Hz|[kMG][bB]it/s|[kMG]bps))")
 
 
-class Columns(NamedTuple):
+class LinkColumns(NamedTuple):
     """Indices into a table's columns. There is a value, a pdr or both."""
 
     tx: int
@@ -38,7 +38,7 @@ class Columns(NamedTuple):
         return next(column for column in (self.value, self.pdr) if column is not None)
 
 
-def find_columns(table: Table, options: TableOptions, notes: list[str]) -> Columns:
+def find_columns(table: Table, options: TableOptions, notes: list[str]) -> LinkColumns:
     """The columns, with a note of which way the links were read."""
     pdr = delivery_column(table, options)
     if table.matrix_rows is None:
@@ -53,7 +53,7 @@ def find_columns(table: Table, options: TableOptions, notes: list[str]) -> Colum
     tx, rx = (found["rx"], found["tx"]) if options.transpose else (found["tx"], found["rx"])
     notes.append(_direction(table, tx, rx, options.transpose))
     channel = optional_column(table, Role.CHANNEL, options.channel_column)
-    return Columns(tx, rx, found.get("value"), found.get("pdr"), channel, _time_column(table, options))
+    return LinkColumns(tx, rx, found.get("value"), found.get("pdr"), channel, _time_column(table, options))
 
 
 def _time_column(table: Table, options: TableOptions) -> int | None:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.errors import InvalidInputError
 from relayselect.files.cells import name_in, text_of
 from relayselect.files.clean_table import as_clean_table
 from relayselect.files.columns import preview_of, title_of
@@ -20,7 +19,7 @@ from relayselect.files.measured_links import MeasuredLinks
 from relayselect.files.node_settings import read_node_settings
 from relayselect.files.notes import Assumption, Headline, Message, advice
 from relayselect.files.options import Combine, PdrUnit, TableOptions, Unit
-from relayselect.files.powers import Links, NoiseFloors
+from relayselect.files.powers import NoiseFloors, PerLink
 from relayselect.files.readings import Readings, interpret
 from relayselect.files.refusals import UnreadableError, refusal
 from relayselect.files.second_readings import note_mixed_settings, note_unused_delivery, over_noise, with_reverse_links
@@ -120,12 +119,10 @@ def _table_in(source: object, options: TableOptions, notes: list[str]) -> Table:
     for item, name, receiver in zip_longest(sources, names, receivers):
         try:
             table = as_clean_table(_table_in_one(item, options, notes))
-        except InvalidInputError as error:
+        except UnreadableError as error:
             if len(sources) == 1:
                 raise
-            raise refusal(
-                f"{quoted(name)}: ", error.message if isinstance(error, UnreadableError) else str(error)
-            ) from None
+            raise refusal(f"{quoted(name)}: ", error.message) from None
         if receiver is not None:
             table = with_receiver(table, receiver.replace("{file}", name.removesuffix(".gz").rsplit(".", 1)[0]))
         tables.append(table)
@@ -205,7 +202,7 @@ def _headline(readings: Readings, num_links: int) -> Headline:
     return Headline(f"Read {', and '.join(parts)}: {size}.")
 
 
-def _is_symmetric(readings: Readings, links: Links, has_unused_reverse: bool, notes: list[str]) -> bool:
+def _is_symmetric(readings: Readings, links: PerLink, has_unused_reverse: bool, notes: list[str]) -> bool:
     """Whether the source says or shows that a link holds both ways."""
     overrides = advice("{symmetric} overrides.", symmetric=False)
     if readings.table.symmetric:

@@ -11,7 +11,7 @@ from relayselect.files.cells import name_among
 from relayselect.files.delivery import estimated_pdr
 from relayselect.files.notes import Assumption, Doubt, Option, Wording, advice
 from relayselect.files.options import Unit
-from relayselect.files.powers import POWERS, LevelScale, Links, NodeSettings, NoiseFloors
+from relayselect.files.powers import POWERS, LevelScale, NoiseFloors, PerLink, SettingsByNode
 from relayselect.files.preview import Preview
 from relayselect.files.readings import Ends
 from relayselect.files.refusals import UnreadableError, refusal, refusals_worded
@@ -44,7 +44,7 @@ class MeasuredLinks:
     """Whether a link given one way holds both ways."""
     measured_at_dbm: float | None
     """The transmit power at which RSSI was measured. None is the power in use."""
-    node_settings: NodeSettings
+    node_settings: SettingsByNode
     """Each node's own power, noise and so on, from the source and from the `nodes` option."""
     notes: list[str]
     """What was read, skipped and assumed, in sentences."""
@@ -53,7 +53,7 @@ class MeasuredLinks:
     """The receivers' sensitivity, if delivery is estimated from it."""
     preview: Preview | None = field(default=None, compare=False)
     """The start of the table, and which column was taken for what."""
-    _pdr_of_rows: Links = field(default_factory=dict)
+    _pdr_of_rows: PerLink = field(default_factory=dict)
     """The mean ratio of each link's rows, which knows nothing of bursts that were not heard."""
     _floors: NoiseFloors | None = None
     _wording: Wording = field(default=Option.as_flag, compare=False)
@@ -86,7 +86,7 @@ class MeasuredLinks:
         return self.sensitivity_dbm is not None
 
     @property
-    def pdr(self) -> Links:
+    def pdr(self) -> PerLink:
         """Per (tx, rx), the measured share of packets that arrive. In a trace, the mean of the sweeps that tried it."""
         return self._measured_pdr(snapshots=False, notes=[])
 
@@ -227,7 +227,7 @@ class MeasuredLinks:
         return LevelScale(self.unit, self.unit_is_guessed, self.measured_at_dbm, settings, self._floors)
 
 
-def _per_link(links: Links, pdr: Floats, per_sweep: bool) -> _Values:
+def _per_link(links: PerLink, pdr: Floats, per_sweep: bool) -> _Values:
     """Each link's row of ratios, or its mean over the sweeps in which it was tried."""
     with np.errstate(invalid="ignore"):
         means = np.nansum(pdr, axis=1) / (~np.isnan(pdr)).sum(axis=1)

@@ -12,8 +12,8 @@ from relayselect.files.readings import Ends
 from relayselect.files.refusals import refusal
 from relayselect.text import quoted
 
-Links = dict[Ends, float]
-NodeSettings = dict[str, dict[str, Any]]
+PerLink = dict[Ends, float]
+SettingsByNode = dict[str, dict[str, Any]]
 """By node name, the other fields of its entry in a request's `nodes`."""
 
 POWERS = ("tx_power_dbm", "noise_power_dbm")
@@ -25,7 +25,7 @@ class NoiseFloors(NamedTuple):
     """The noise under each link in dBm, by a column of the table."""
 
     heading: str
-    dbm: Links
+    dbm: PerLink
     is_snr: bool
 
 
@@ -36,15 +36,15 @@ class LevelScale:
     unit: Unit
     unit_is_guessed: bool
     measured_at_dbm: float | None
-    node_settings: NodeSettings
+    node_settings: SettingsByNode
     """With an entry for every node."""
     floors: NoiseFloors | None
 
     def to_gains(
-        self, levels_db: Links, tx_dbm: float | None, noise_dbm: float | None, notes: list[str]
+        self, levels_db: PerLink, tx_dbm: float | None, noise_dbm: float | None, notes: list[str]
     ) -> tuple[dict[str, float | None], list[float]]:
         """The request's powers, and what to subtract from each link's level to get its gain."""
-        extra_noise_db: Links = {}
+        extra_noise_db: PerLink = {}
         has_own_noise = any("noise_power_dbm" in own for own in self.node_settings.values())
         if self.floors is not None and noise_dbm is None and not has_own_noise:
             noise_dbm, extra_noise_db = self._stated_noise(self.floors, notes)
@@ -57,7 +57,7 @@ class LevelScale:
         return {"tx_power_dbm": tx_dbm, "noise_power_dbm": noise_dbm}, offsets_db
 
     def to_received_dbm(
-        self, links: Links, tx_dbm: float | None, noise_dbm: float | None, notes: list[str]
+        self, links: PerLink, tx_dbm: float | None, noise_dbm: float | None, notes: list[str]
     ) -> list[float]:
         """What to add to each link's level to get its received power."""
         power = "noise_power_dbm" if self.unit.is_snr else "tx_power_dbm"
@@ -71,7 +71,7 @@ class LevelScale:
         own = {name: settings.get(power, given) for name, settings in self.node_settings.items()}
         return [own[rx if self.unit.is_snr else tx] - self._measuring_power(tx, given) for tx, rx in links]
 
-    def _stated_noise(self, floors: NoiseFloors, notes: list[str]) -> tuple[float, Links]:
+    def _stated_noise(self, floors: NoiseFloors, notes: list[str]) -> tuple[float, PerLink]:
         """The table's usual noise floor, and how far each link's own lies above it."""
         if floors.is_snr:
             raise refusal(

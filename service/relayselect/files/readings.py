@@ -13,7 +13,7 @@ from relayselect.files.delivery import Ratios, read_ratios
 from relayselect.files.grouping import combined, numbered
 from relayselect.files.headings import Role, role_of
 from relayselect.files.levels import read_levels
-from relayselect.files.link_columns import Columns
+from relayselect.files.link_columns import LinkColumns
 from relayselect.files.notes import Assumption, Message, advice
 from relayselect.files.options import Combine, TableOptions, Unit
 from relayselect.files.refusals import refusal
@@ -39,7 +39,7 @@ class Readings:
     """The rows of a table that tell of a link. The arrays have an entry for each."""
 
     table: Table
-    columns: Columns
+    columns: LinkColumns
     rows: Mask
     """Which rows of the table they are."""
     nodes: list[str]
@@ -77,7 +77,7 @@ class Readings:
         return dict(zip(map(self.links.__getitem__, self.link_of[known[first]]), merged.tolist(), strict=True))
 
 
-def interpret(table: Table, columns: Columns, options: TableOptions, notes: list[str]) -> Readings:
+def interpret(table: Table, columns: LinkColumns, options: TableOptions, notes: list[str]) -> Readings:
     rows = link_rows(table, columns, notes)
     index = {name: node for node, name in enumerate(dict.fromkeys(map(name_in, table.nodes)))}
     tx = np.full(len(rows), -1, np.int32)

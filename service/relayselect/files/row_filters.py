@@ -10,7 +10,7 @@ import numpy as np
 from relayselect.files.cells import is_blank, is_summary, name_in, number_in, truth_in
 from relayselect.files.columns import column_named, optional_column, title_of
 from relayselect.files.headings import Role
-from relayselect.files.link_columns import Columns
+from relayselect.files.link_columns import LinkColumns
 from relayselect.files.notes import Assumption, Doubt, Message, advice
 from relayselect.files.options import TableOptions
 from relayselect.files.refusals import refusal
@@ -29,7 +29,7 @@ _FAILURES = {
 _FAILED_STATUS = re.compile(r"(crc[ _-]?)?(bad|err(or)?|fail(ed|ure)?)|bad[ _-]?crc|lost|timeout|-1", re.IGNORECASE)
 
 
-def link_rows(table: Table, columns: Columns, notes: list[str]) -> Mask:
+def link_rows(table: Table, columns: LinkColumns, notes: list[str]) -> Mask:
     """The rows that name both ends of a link, unlike totals, rules and remarks."""
     tx = table.columns[columns.tx]
     rx = table.columns[columns.rx]
@@ -51,7 +51,7 @@ def _is_rule(cell: str) -> bool:
     return not cell.strip("-=:")
 
 
-def wanted_rows(table: Table, columns: Columns, rows: Mask, options: TableOptions, notes: list[str]) -> Mask:
+def wanted_rows(table: Table, columns: LinkColumns, rows: Mask, options: TableOptions, notes: list[str]) -> Mask:
     """Those of `rows` that meet --where and --channel."""
     for (column, is_equal), values in _conditions(table, options.where).items():
         meets = table.columns[column].holds(partial(_is_one_of, values)) == is_equal
@@ -145,7 +145,7 @@ def columns_in(table: Table, where: Sequence[str]) -> set[int]:
     return {column for column, _ in _conditions(table, where)}
 
 
-def failed_rows(table: Table, columns: Columns, rows: Mask, options: TableOptions, notes: list[str]) -> Mask:
+def failed_rows(table: Table, columns: LinkColumns, rows: Mask, options: TableOptions, notes: list[str]) -> Mask:
     """Those of `rows` in which nothing arrived intact. A column that --where names is left to the user."""
     failed = np.zeros(len(rows), bool)
     left_alone = {columns.value, columns.pdr, *columns_in(table, options.where)}

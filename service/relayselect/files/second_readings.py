@@ -10,7 +10,7 @@ from relayselect.files.cells import name_in
 from relayselect.files.columns import optional_column, title_of
 from relayselect.files.delivery import OLSR_RATIOS, holds_shares
 from relayselect.files.headings import Role, meaning_of, role_of, unit_named_by, words_in
-from relayselect.files.link_columns import Columns
+from relayselect.files.link_columns import LinkColumns
 from relayselect.files.notes import Assumption, Doubt, advice
 from relayselect.files.options import TableOptions, Unit
 from relayselect.files.stacking import joined_cells, repeated
@@ -37,7 +37,7 @@ class NoiseColumn(NamedTuple):
     """Whether the column is an SNR, so that the noise is the level less that."""
 
 
-def with_reverse_links(table: Table, columns: Columns, notes: list[str]) -> tuple[Table, bool]:
+def with_reverse_links(table: Table, columns: LinkColumns, notes: list[str]) -> tuple[Table, bool]:
     """The table with a row for each reading of a link's other direction, and whether some such reading is left out."""
     if table.producer is not None or table.matrix_rows is not None:
         return table, False
@@ -81,7 +81,7 @@ def _reverse_column(table: Table, column: int, first_end_transmits: bool) -> int
     return found[0] if len(found) == 1 else None
 
 
-def over_noise(table: Table, columns: Columns, options: TableOptions, notes: list[str]) -> Table:
+def over_noise(table: Table, columns: LinkColumns, options: TableOptions, notes: list[str]) -> Table:
     """The table with SNRs in place of a signal that is, like its noise, counted in dB from a card's own floor."""
     noise = optional_column(table, Role.NOISE)
     if noise is None or columns.value is None or unit_named_by(table.headings[columns.value]) is not Unit.RSSI_DBM:
@@ -99,7 +99,7 @@ def over_noise(table: Table, columns: Columns, options: TableOptions, notes: lis
     return replace(table, columns=cells, unit=Unit.SNR_DB)
 
 
-def note_unused_delivery(table: Table, columns: Columns, options: TableOptions, notes: list[str]) -> None:
+def note_unused_delivery(table: Table, columns: LinkColumns, options: TableOptions, notes: list[str]) -> None:
     """Names a column that may also tell how many packets arrive."""
     if table.producer is not None or options.pdr_column is not None:
         return
@@ -123,7 +123,7 @@ def note_mixed_settings(table: Table, rows: Mask, link_of: Ints, notes: list[str
 
 
 def noise_column(
-    table: Table, columns: Columns, rows: Mask, unit: Unit | None, levels_db: Floats
+    table: Table, columns: LinkColumns, rows: Mask, unit: Unit | None, levels_db: Floats
 ) -> NoiseColumn | None:
     """The noise under each of the rows, where its levels are no SNRs and another column tells."""
     if unit is None or unit.is_snr or columns.value is None:

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from xml.parsers import expat
 
-from relayselect.errors import RelaySelectError, invalid
+from relayselect.errors import RelaySelectError
 from relayselect.files.notes import Assumption, advice
 from relayselect.files.options import ArrayOptions
 from relayselect.files.refusals import refusal
@@ -41,7 +41,7 @@ class Allowance:
     def spend(self, size: int = 0, cells: int = 0) -> None:
         self.left -= size + cells * _CELL_BYTES
         if self.left < 0:
-            raise invalid("", f"Unpacked, the file holds over {self.limit / 2**20:.4g} MiB. Cut it down first.")
+            raise refusal(f"Unpacked, the file holds over {self.limit / 2**20:.4g} MiB. Cut it down first.")
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -50,7 +50,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         with sys.stdin.buffer if str(path) == "-" else path.open("rb") as file:
             return unpacked(file.read(limit + 1), limit, quoted(path.name))
     except OSError as error:
-        raise invalid("", f"Cannot read {quoted(path.name)}: {error.strerror or error}.") from None
+        raise refusal(f"Cannot read {quoted(path.name)}: {error.strerror or error}.") from None
 
 
 def unpacked(data: bytes, limit: int, name: str = "the file") -> bytes:
@@ -58,7 +58,7 @@ def unpacked(data: bytes, limit: int, name: str = "the file") -> bytes:
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
         except (OSError, EOFError, zlib.error) as error:
-            raise invalid("", f"Cannot read {name}: {error}.") from None
+            raise refusal(f"Cannot read {name}: {error}.") from None
     Allowance(limit).spend(len(data))
     return data
 
@@ -70,9 +70,9 @@ def zip_members(data: bytes) -> list[str]:
     try:
         members = zipfile.ZipFile(io.BytesIO(data)).infolist()
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        raise invalid("", "The file is a damaged archive. Was it cut off? Copy or save it again.") from None
+        raise refusal("The file is a damaged archive. Was it cut off? Copy or save it again.") from None
     if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-        raise invalid("", "Only deflated archives are read, since others cannot be unpacked a little at a time.")
+        raise refusal("Only deflated archives are read, since others cannot be unpacked a little at a time.")
     return [member.filename for member in members]
 
 
@@ -81,7 +81,7 @@ def refuse_xml_entities(xml: bytes | str) -> None:
 
     def check(_name: str, _system: str | None, _public: str | None, has_declarations: int) -> None:
         if has_declarations:
-            raise invalid("", "The XML declares entities, which are never read. Remove its DOCTYPE.")
+            raise refusal("The XML declares entities, which are never read. Remove its DOCTYPE.")
 
     parser = expat.ParserCreate()
     parser.StartDoctypeDeclHandler = check
@@ -97,11 +97,9 @@ def reporting_damage(kind: str) -> Iterator[None]:
     except RelaySelectError:
         raise
     except MemoryError:
-        raise invalid("", "The file needs more memory than there is. Save only the readings.") from None
+        raise refusal("The file needs more memory than there is. Save only the readings.") from None
     except Exception as error:  # the libraries raise nearly anything on a damaged file
-        raise invalid(
-            "", f"The file is damaged or not {kind}: {printable(' '.join(str(error).split())[:300])}."
-        ) from None
+        raise refusal(f"The file is damaged or not {kind}: {printable(' '.join(str(error).split())[:300])}.") from None
 
 
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -110,7 +108,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
         text = data.decode(chosen or "utf-8")
     except LookupError:
-        raise invalid("", f"{quoted(str(chosen))} is not a text encoding. Try one like cp1251 or shift_jis.") from None
+        raise refusal(f"{quoted(str(chosen))} is not a text encoding. Try one like cp1251 or shift_jis.") from None
     except UnicodeError as error:
         if chosen:
             raise refusal(f"The file is not valid {chosen} ({error}). ", advice("Name it with {encoding}.")) from None

@@ -12,9 +12,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.errors import invalid
 from relayselect.files.cells import number_in
 from relayselect.files.options import TableOptions, Unit
+from relayselect.files.refusals import refusal
 from relayselect.files.source import MAX_FILE_BYTES, Allowance
 from relayselect.model.arrays import Floats
 from relayselect.text import counted
@@ -101,10 +101,10 @@ class CodedCells:
         return map(self.texts.__getitem__, self.codes.tolist())
 
 
-Cells = Sequence[str] | CodedCells
+ColumnPart = Sequence[str] | CodedCells
 
 
-def texts_in(cells: Cells) -> Sequence[str]:
+def texts_in(cells: ColumnPart) -> Sequence[str]:
     """Every text that some cell holds, perhaps more than once."""
     return cells.texts if isinstance(cells, CodedCells) else cells
 
@@ -118,7 +118,7 @@ class _ColumnBuilder:
         self._values: list[NDArray[Any]] = []
         self._codes = bytearray()
 
-    def add(self, cells: Cells) -> None:
+    def add(self, cells: ColumnPart) -> None:
         texts = texts_in(cells)
         codes = np.fromiter(map(self._code_of.__getitem__, texts), np.int32, len(texts))
         self._codes += (codes[cells.codes] if isinstance(cells, CodedCells) else codes).tobytes()
@@ -183,23 +183,23 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Block:
+class RowBlock:
     """Rows of one width, held by column. Most of a long file passes as blocks, so that no Python runs for each row."""
 
     lines: Sequence[int]
-    columns: Sequence[Cells]
+    columns: Sequence[ColumnPart]
 
     def rows(self) -> Iterator[NumberedRow]:
         return zip(self.lines, map(list, zip(*self.columns, strict=True)), strict=True)
 
 
-RowStream = Iterable[NumberedRow | Block]
+RowStream = Iterable[NumberedRow | RowBlock]
 
 
 def table_of(headings: Sequence[str], rows: RowStream, line_word: str = "Line", limit: int = MAX_FILE_BYTES) -> Table:
     """The table of these rows, which are padded or cut to the width of the headings."""
     if len(headings) > MOST_COLUMNS:
-        raise invalid("", f"The table has {len(headings):,} columns. Give a row for each reading.")
+        raise refusal(f"The table has {len(headings):,} columns. Give a row for each reading.")
     allowance = Allowance(limit)
     builders = [_ColumnBuilder() for _ in headings]
     lines = array("i")
@@ -212,10 +212,10 @@ def table_of(headings: Sequence[str], rows: RowStream, line_word: str = "Line", 
     return Table(list(headings), [builder.column() for builder in builders], np.frombuffer(lines, np.int32), line_word)
 
 
-def _in_blocks(rows: RowStream) -> Iterator[Block]:
+def _in_blocks(rows: RowStream) -> Iterator[RowBlock]:
     waiting: list[NumberedRow] = []
     for item in rows:
-        if isinstance(item, Block):
+        if isinstance(item, RowBlock):
             yield block_of(waiting)
             yield item
             waiting = []
@@ -227,8 +227,8 @@ def _in_blocks(rows: RowStream) -> Iterator[Block]:
     yield block_of(waiting)
 
 
-def block_of(rows: list[NumberedRow]) -> Block:
-    return Block([line for line, _ in rows], list(zip_longest(*(cells for _, cells in rows), fillvalue="")))
+def block_of(rows: list[NumberedRow]) -> RowBlock:
+    return RowBlock([line for line, _ in rows], list(zip_longest(*(cells for _, cells in rows), fillvalue="")))
 
 
 def named_columns(options: TableOptions) -> list[str]:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from relayselect.errors import invalid
 from relayselect.files.formats.delimited import split_rows
 from relayselect.files.formats.graphml import is_xml, table_in_graphml
 from relayselect.files.formats.json_text import is_json, parse_json
@@ -17,8 +16,7 @@ from relayselect.files.producers.smartmesh import producer_of_k7
 from relayselect.files.refusals import refusal
 from relayselect.files.source import decode, unpacked, zip_members
 from relayselect.files.table import Table
-from relayselect.files.variables import is_array_file
-from relayselect.files.variables.isolated import read_variables
+from relayselect.files.variables import is_array_file, list_variables
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DATABASES = (b"SQLite format 3", b"PAR1")
@@ -30,12 +28,12 @@ def table_in_file(data: bytes, options: TableOptions, notes: list[str]) -> Table
     data = unpacked(data, options.max_bytes)
     if is_array_file(data):
         _refuse_unused(options, "variable", "axes")
-        return read_variables(table_in_variables, data, replace(options, nodes=None), notes)
+        return table_in_variables(list_variables(data, options.max_bytes), options, notes)
     if is_workbook(data):
         _refuse_unused(options, "sheet")
         return table_in_rows(sheet_rows(data, options, notes), options, notes)
     if zip_members(data) or data.startswith((_OLD_EXCEL, *_DATABASES)):
-        raise invalid("", "This is an archive, a database or a workbook other than .xlsx. Save the table as CSV.")
+        raise refusal("This is an archive, a database or a workbook other than .xlsx. Save the table as CSV.")
     text = decode(data, options.encoding, notes)
     if is_xml(text):
         _refuse_unused(options)

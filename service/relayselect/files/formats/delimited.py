@@ -7,13 +7,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from relayselect.errors import invalid
 from relayselect.files.cells import number_in
 from relayselect.files.formats.plain_lines import plain_columns
-from relayselect.files.formats.rows import COMMENT_MARKS, ROWS_ABOVE_TABLE, Row, take_rows, tidied
+from relayselect.files.formats.rows import COMMENT_MARKS, ROWS_ABOVE_TABLE, TidyRow, take_rows, tidied
 from relayselect.files.headings import continues_a_heading, header_score
 from relayselect.files.options import TableOptions
-from relayselect.files.table import BLOCK_ROWS, Block, NumberedRow, RowStream, block_of
+from relayselect.files.refusals import refusal
+from relayselect.files.table import BLOCK_ROWS, NumberedRow, RowBlock, RowStream, block_of
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", "\u2502": "bars", ",": "commas", " ": "spaces"}
 _LINES_TO_SNIFF = 400
@@ -41,7 +41,7 @@ def split_rows(text: str, options: TableOptions, narrowest: int = 3) -> RowStrea
         else:
             yield from _split(chain(head, lines), delimiter)
     except csv.Error as error:
-        raise invalid("", f"Cannot split the file at its {_DELIMITERS[delimiter]}: {error}. Is it a table?") from None
+        raise refusal(f"Cannot split the file at its {_DELIMITERS[delimiter]}: {error}. Is it a table?") from None
 
 
 def _pieces(text: str) -> Iterator[io.StringIO]:
@@ -60,12 +60,12 @@ def _score(lines: list[str], delimiter: str, narrowest: int) -> int:
         return 0
 
 
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[NumberedRow | Block]:
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[NumberedRow | RowBlock]:
     rest = (line.strip().replace("\t", " ") for line in lines) if delimiter == " " else iter(lines)
     first = 1
     while batch := list(islice(rest, BLOCK_ROWS if first < _LONG_BLOCK_ROWS else _LONG_BLOCK_ROWS)):
         if delimiter != " " and delimiter.isascii() and (columns := plain_columns(batch, delimiter)):
-            yield Block(range(first, first + len(batch)), columns)
+            yield RowBlock(range(first, first + len(batch)), columns)
             first += len(batch)
             continue
         # A quoted cell may hold line breaks, so the last row may run on past the batch.
@@ -85,7 +85,7 @@ def _split_at_spaces(head: list[str], rest: Iterator[str], options: TableOptions
     width, fitting = _usual_width(by_space)
     gap_width, fitting_gaps = _usual_width(by_gap)
     has_header = any(len(row.cells) == gap_width and header_score(row.cells, options) >= 2 for row in by_gap[:5])
-    rows: Iterator[NumberedRow | Block]
+    rows: Iterator[NumberedRow | RowBlock]
     if gap_width >= 3 and (fitting_gaps > fitting or (has_header and fitting_gaps == fitting and gap_width < width)):
         width = gap_width
         rows = _split_at_gaps(chain(head, rest), width)
@@ -99,7 +99,7 @@ def _split_at_spaces(head: list[str], rest: Iterator[str], options: TableOptions
     yield from rows
 
 
-def _has_row_numbers(rows: list[Row], lines: list[str], options: TableOptions) -> bool:
+def _has_row_numbers(rows: list[TidyRow], lines: list[str], options: TableOptions) -> bool:
     """Whether the rows are numbered under no heading, as pandas prints them and as R's write.table saves them."""
     if len(rows) < 2 or rows[0].line != 1 or not lines[0].startswith((" ", '"')):
         return False
@@ -117,7 +117,7 @@ def _split_at_gaps(lines: Iterable[str], width: int | None = None) -> Iterator[N
         yield number, [cell.strip('"') for cell in cells]
 
 
-def _usual_width(rows: list[Row]) -> tuple[int, int]:
+def _usual_width(rows: list[TidyRow]) -> tuple[int, int]:
     """The commonest number of cells, and how many rows have it. Of equals, the later rows decide."""
     widths = Counter(len(row.cells) for row in reversed(rows) if not row.is_comment)
     return widths.most_common(1)[0] if widths else (0, 0)

@@ -3,9 +3,9 @@
 import re
 from xml.etree import ElementTree
 
-from relayselect.errors import invalid
 from relayselect.files.formats.nested import table_of_graph
 from relayselect.files.options import TableOptions
+from relayselect.files.refusals import refusal
 from relayselect.files.source import Allowance, refuse_xml_entities
 from relayselect.files.table import Table
 from relayselect.text import quoted
@@ -23,10 +23,10 @@ def table_in_graphml(xml: bytes | str, options: TableOptions, notes: list[str]) 
     try:
         root = ElementTree.fromstring(xml)
     except (ElementTree.ParseError, ValueError, LookupError) as error:
-        raise invalid("", f"The file is not valid XML: {error}. Export it again as GraphML or CSV.") from None
+        raise refusal(f"The file is not valid XML: {error}. Export it again as GraphML or CSV.") from None
     graphs = root.findall("{*}graph")
     if root.tag.rpartition("}")[2] != "graphml" or len(graphs) != 1:
-        raise invalid("", "This XML is not GraphML with one graph. Export the links as GraphML or CSV.")
+        raise refusal("This XML is not GraphML with one graph. Export the links as GraphML or CSV.")
     (graph,) = graphs
     keys = root.findall("{*}key")
     elements = sum(element.tag.endswith(("node", "edge")) for element in graph.iter())

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.files.cells import text_of
 from relayselect.files.formats.layouts import table_in_rows
 from relayselect.files.formats.nested import table_in_document, table_of_graph
 from relayselect.files.formats.node_arrays import table_in_variables
 from relayselect.files.options import TableOptions, Unit
+from relayselect.files.refusals import refusal
 from relayselect.files.table import Column, Table, table_of
 from relayselect.files.variables.variable import variable_of
 
@@ -29,7 +29,7 @@ def table_in_memory(source: Any, options: TableOptions, notes: list[str]) -> Tab
     if isinstance(source, Mapping):
         source = [(*ends, level) if isinstance(ends, tuple) else ends for ends, level in source.items()]
     if isinstance(source, bytes) or not isinstance(source, Iterable):
-        raise invalid("", f"Expected a file name, rows, a data frame or a graph, not {type(source).__name__}.")
+        raise refusal(f"Expected a file name, rows, a data frame or a graph, not {type(source).__name__}.")
     items = list(source)
     if items and all(isinstance(item, Mapping) for item in items):
         return replace(table_in_document(items, options, notes), line_word="Row")
@@ -39,7 +39,7 @@ def table_in_memory(source: Any, options: TableOptions, notes: list[str]) -> Tab
 def _table_in_triples(items: list[Any]) -> Table:
     for number, item in enumerate(items, 1):
         if not isinstance(item, tuple | list | np.ndarray) or len(item) != 3:
-            raise invalid("", f'Row {number} is not (tx, rx, gain_db), like ("a", "b", -70).')
+            raise refusal(f'Row {number} is not (tx, rx, gain_db), like ("a", "b", -70).')
     rows = ((number, list(map(text_of, item))) for number, item in enumerate(items, 1))
     return replace(table_of(["tx", "rx", "gain_db"], rows, "Row"), unit=Unit.DB)
 

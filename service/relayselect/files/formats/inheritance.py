@@ -7,12 +7,12 @@ from itertools import product
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.files.cells import text_of
 from relayselect.files.formats.places import ENDS, Place
 from relayselect.files.headings import Role, header_score, role_of
 from relayselect.files.notes import Assumption, Doubt, Option, advice
 from relayselect.files.options import TableOptions
+from relayselect.files.refusals import refusal
 from relayselect.files.source import Allowance
 from relayselect.files.table import Column, Table, named_columns
 from relayselect.text import quoted
@@ -51,7 +51,7 @@ def is_name(heading: str) -> bool:
 
 def table_at(place: Place, options: TableOptions, notes: list[str]) -> Table:
     if not place.values:
-        raise invalid("", "Found no links.")
+        raise refusal("Found no links.")
     fields = _fields_of(place, Allowance(options.max_bytes))
     has_named_end = {options.tx_column, options.rx_column} - {None, "node", "neighbor", "from", "to"}
     ends = {} if has_named_end else _ends([field for field in fields if field.could_be_an_end], options, notes)

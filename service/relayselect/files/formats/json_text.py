@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from relayselect.errors import invalid
+from relayselect.files.refusals import refusal
 
 _BLANKS = re.compile(r"(?:\s|//[^\r\n]*|```\w*|/\*(?s:.*?)\*/|\w+/[^\s{]*+(?= \{))*+")
 """What may come before and between values: space, comments, Markdown fences and MQTT topics."""
@@ -27,7 +27,7 @@ def parse_json(text: str) -> Any:
             values.append(value)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise invalid("", f"Not JSON at {place}: {error.msg.removesuffix(' at')}. Correct or remove it.") from None
+        raise refusal(f"Not JSON at {place}: {error.msg.removesuffix(' at')}. Correct or remove it.") from None
     except (RecursionError, ValueError):
-        raise invalid("", "The JSON is nested too deeply, or holds a number of absurd length.") from None
+        raise refusal("The JSON is nested too deeply, or holds a number of absurd length.") from None
     return values[0] if len(values) == 1 else values

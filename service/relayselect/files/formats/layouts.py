@@ -2,15 +2,15 @@
 
 from itertools import chain, pairwise
 
-from relayselect.errors import invalid
 from relayselect.files.cells import number_in
 from relayselect.files.formats.node_matrix import MOST_NODES, read_matrix
 from relayselect.files.formats.orientation import stated_in
-from relayselect.files.formats.rows import COMMENT_MARKS, ROWS_ABOVE_TABLE, Row, take_rows, tidied
+from relayselect.files.formats.rows import COMMENT_MARKS, ROWS_ABOVE_TABLE, TidyRow, take_rows, tidied
 from relayselect.files.formats.tossim import is_tossim, read_tossim
 from relayselect.files.headings import header_score, words_in
 from relayselect.files.options import TableOptions
-from relayselect.files.table import Block, RowStream, Table, note_skipped, table_of, texts_in
+from relayselect.files.refusals import refusal
+from relayselect.files.table import RowBlock, RowStream, Table, note_skipped, table_of, texts_in
 
 
 def table_in_rows(rows: RowStream, options: TableOptions, notes: list[str]) -> Table:
@@ -45,7 +45,7 @@ def table_in_rows(rows: RowStream, options: TableOptions, notes: list[str]) -> T
     return table_of(headings, body, limit=options.max_bytes)
 
 
-def _two_columns(rows: list[Row], options: TableOptions) -> list[str] | None:
+def _two_columns(rows: list[TidyRow], options: TableOptions) -> list[str] | None:
     """The headings of one radio's log, if its rows have only the node that it heard and the reading."""
     plain = [row.cells for row in rows if not row.is_comment]
     if max(map(len, plain), default=0) != 2 or len(plain[0]) != 2:
@@ -55,25 +55,25 @@ def _two_columns(rows: list[Row], options: TableOptions) -> list[str] | None:
     return ["", ""] if options.receiver else None
 
 
-def _with_spaced_header_split(rows: list[Row], options: TableOptions) -> list[Row]:
+def _with_spaced_header_split(rows: list[TidyRow], options: TableOptions) -> list[TidyRow]:
     """numpy.savetxt writes a header like "# rx tx snr" as it is given, even over cells that commas separate."""
     mended = list(rows)
     for index, (row, below) in enumerate(pairwise(rows)):
         if row.is_comment and len(row.cells) == 1 and below.has_number:
             words = row.cells[0].lstrip("#% ").split()
             if len(words) == len(below.cells) and header_score(words, options) >= 3:
-                mended[index] = Row(row.line, [f"# {words[0]}", *words[1:]])
+                mended[index] = TidyRow(row.line, [f"# {words[0]}", *words[1:]])
     return mended
 
 
-def _known_header(rows: list[Row], options: TableOptions) -> int | None:
+def _known_header(rows: list[TidyRow], options: TableOptions) -> int | None:
     """The first row that names two or more essential columns. A comment counts only if no other row does."""
     headers = [index for index, row in enumerate(rows) if _is_header(row, rows, options)]
     plain = [index for index in headers if not rows[index].is_comment and not rows[index].has_number]
     return next(iter(plain or headers), None)
 
 
-def _is_header(row: Row, rows: list[Row], options: TableOptions) -> bool:
+def _is_header(row: TidyRow, rows: list[TidyRow], options: TableOptions) -> bool:
     """A node may be called "source" or "gateway", but then its name comes again in a row with a reading."""
     text = " ".join(row.cells)
     if {"row", "rows"} & set(words_in(text)) and "col" in text.lower() and stated_in(text) != "unstated":
@@ -83,23 +83,23 @@ def _is_header(row: Row, rows: list[Row], options: TableOptions) -> bool:
     return len(row.cells) >= 3 and header_score([cell for cell in row.cells if cell not in names], options) >= 2
 
 
-def _first_link(rows: list[Row]) -> int:
+def _first_link(rows: list[TidyRow]) -> int:
     start = next((index for index, row in enumerate(rows) if row.has_number and not row.is_comment), None)
     if start is None:
-        raise invalid("", "Found no table. Expected rows of transmitter, receiver and reading, or a square matrix.")
+        raise refusal("Found no table. Expected rows of transmitter, receiver and reading, or a square matrix.")
     nodes = {cell for row in rows[start:] for cell in row.cells[:2]}
     while start > 0 and len(rows[start - 1].cells) > 1 and not nodes.isdisjoint(rows[start - 1].cells[:2]):
         start -= 1  # a link whose reading is no number
     return start
 
 
-def _could_be_header(row: Row, first_link: Row) -> bool:
+def _could_be_header(row: TidyRow, first_link: TidyRow) -> bool:
     if row.is_comment:
         return len(row.cells) == len(first_link.cells)
     return len(row.cells) >= len(first_link.cells)
 
 
-def _headings(header: Row) -> list[str]:
+def _headings(header: TidyRow) -> list[str]:
     """Without the mark that numpy.savetxt puts before the first."""
     first = header.cells[0]
     return [first.lstrip("#% ") or first, *header.cells[1:]]
@@ -109,7 +109,7 @@ def _body(rows: RowStream, header: list[str], width: int, notes: list[str]) -> R
     """The rows that are not blank, comments or the header again."""
     skipped = []
     for item in rows:
-        if isinstance(item, Block) and len(item.columns) <= width and _is_plain(item, header):
+        if isinstance(item, RowBlock) and len(item.columns) <= width and _is_plain(item, header):
             yield item
             continue
         for row in tidied([item]):
@@ -117,13 +117,13 @@ def _body(rows: RowStream, header: list[str], width: int, notes: list[str]) -> R
             if row.is_comment or row.cells == header or is_note_in_margin:
                 skipped.append(row.line)
             elif len(row.cells) > width:
-                raise invalid("", row.too_wide(width))
+                raise refusal(row.too_wide(width))
             else:
                 yield row
     note_skipped(skipped, "of comments or repeated headings", notes)
 
 
-def _is_plain(block: Block, header: list[str]) -> bool:
+def _is_plain(block: RowBlock, header: list[str]) -> bool:
     """Whether its first column shows that no row of the block needs a closer look."""
     firsts = set(map(str.strip, set(texts_in(block.columns[0]))))
     text = "".join(firsts)

@@ -5,12 +5,11 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from relayselect.errors import invalid
 from relayselect.files.cells import text_of, truth_in
 from relayselect.files.formats.expressions import picked
 from relayselect.files.formats.inheritance import is_name, table_at
 from relayselect.files.formats.layouts import table_in_rows
-from relayselect.files.formats.places import ENDS, LINK_LISTS, Place, Survey
+from relayselect.files.formats.places import ENDS, LINK_LISTS, Place, PlaceFinder
 from relayselect.files.headings import Role, header_score, role_of
 from relayselect.files.notes import Doubt, Option, joined
 from relayselect.files.options import TableOptions
@@ -30,13 +29,13 @@ _NAME = 1
 
 def table_in_document(document: Any, options: TableOptions, notes: list[str]) -> Table:
     if isinstance(document, Mapping) and not document.keys().isdisjoint(("pairs", "gains", "gains_db")):
-        raise invalid("", "This is a whole request, not a table of links. Use: relayselect solve FILE")
+        raise refusal("This is a whole request, not a table of links. Use: relayselect solve FILE")
     part = document if options.records is None else picked(document, options.records, options.max_bytes)
     if table := table_of_producer(part, options, notes):
         return table
-    places = Survey(Place("", "", [document]), options).places
+    places = PlaceFinder(Place("", "", [document]), options).places
     if options.records is not None:
-        places = Survey(_place_of(part, places), options).places
+        places = PlaceFinder(_place_of(part, places), options).places
     place = _likeliest(places, options, notes)
     table = (_table_of_rows if _is_rows(place) else table_at)(place, options, notes)
     links = next((each for each in (place, *_holders(place)) if each.name in LINK_LISTS), None)
@@ -47,7 +46,7 @@ def table_of_graph(
     nodes: Iterable[Any], links: list[dict[str, Any]], is_directed: bool, options: TableOptions, notes: list[str]
 ) -> Table:
     """A row for each link, which has a `source`, a `target` and its attributes."""
-    table = table_at(Survey(Place("", "", links), options).places[0], options, notes)
+    table = table_at(PlaceFinder(Place("", "", links), options).places[0], options, notes)
     return replace(table, line_word="Edge", nodes=list(map(text_of, nodes)), symmetric=not is_directed)
 
 

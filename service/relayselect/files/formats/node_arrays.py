@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.errors import invalid
 from relayselect.files.cells import text_of
 from relayselect.files.formats.node_matrix import holds_readings
 from relayselect.files.formats.orientation import named_first
@@ -78,7 +77,7 @@ def _could_be_list(array: NDArray[Any], options: TableOptions) -> bool:
 
 def _list_of(vectors: dict[Any, NDArray[Any]]) -> Table:
     if not 0 < len(vectors) <= MOST_COLUMNS or len({len(vector) for vector in vectors.values()}) > 1:
-        raise invalid("", "The array is no list of links. Give it a row for each reading.")
+        raise refusal("The array is no list of links. Give it a row for each reading.")
     columns = [Column.of_texts(_texts(vector)) for vector in vectors.values()]
     headings = [name if isinstance(name, str) else "" for name in vectors]
     return Table(headings, columns, np.arange(1, len(columns[0].codes) + 1), "Row")

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relayselect.errors import invalid
 from relayselect.files.cells import is_blank, is_summary, name_in, number_in
 from relayselect.files.formats.orientation import orientation_of
-from relayselect.files.formats.rows import ROWS_ABOVE_TABLE, Row
+from relayselect.files.formats.rows import ROWS_ABOVE_TABLE, TidyRow
 from relayselect.files.headings import Role, role_of, words_in
 from relayselect.files.notes import Assumption, Doubt
+from relayselect.files.refusals import refusal
 from relayselect.files.source import Allowance
 from relayselect.files.table import Column, Table, note_skipped
 from relayselect.model.arrays import Floats
@@ -22,13 +22,13 @@ _LABEL_WITH_END = re.compile(r"(?P<end>tx|rx|src|dst)[ _:-]*(?P<name>.+)", re.IG
 
 
 class _Matrix(NamedTuple):
-    rows: list[Row]
+    rows: list[TidyRow]
     row_names: list[str]
     column_names: dict[int, str]
     """By the index of the cell in a row."""
 
 
-def read_matrix(rows: list[Row], limit: int, notes: list[str]) -> Table | None:
+def read_matrix(rows: list[TidyRow], limit: int, notes: list[str]) -> Table | None:
     """The table of a matrix, under any titles. None if the rows are no matrix."""
     for top, first in enumerate(rows[:ROWS_ABOVE_TABLE]):
         body = [row for row in rows[top + 1 :] if not row.cells[0].startswith("# ")]
@@ -52,7 +52,7 @@ def holds_readings(diagonal: Floats) -> bool:
     return len(np.unique(diagonal[np.isfinite(diagonal)])) > 1
 
 
-def _table(matrix: _Matrix, corner: str, titles: list[Row], first_row: Row, notes: list[str]) -> Table:
+def _table(matrix: _Matrix, corner: str, titles: list[TidyRow], first_row: TidyRow, notes: list[str]) -> Table:
     height = len(matrix.rows)
     width = len(matrix.column_names)
     notes.append(f"Read a {height} x {width} matrix.")
@@ -71,7 +71,7 @@ def _table(matrix: _Matrix, corner: str, titles: list[Row], first_row: Row, note
     )
 
 
-def _without_ends_in_labels(header: Row, body: list[Row], notes: list[str]) -> tuple[Row, list[Row]]:
+def _without_ends_in_labels(header: TidyRow, body: list[TidyRow], notes: list[str]) -> tuple[TidyRow, list[TidyRow]]:
     """A matrix with the columns TX1, TX2 and the rows RX1, RX2, as one of the nodes 1 and 2 with the corner RX."""
     across = [match for cell in header.cells[1:] if (match := _LABEL_WITH_END.fullmatch(cell))]
     down = [match for row in body if (match := _LABEL_WITH_END.fullmatch(row.cells[0]))]
@@ -83,11 +83,11 @@ def _without_ends_in_labels(header: Row, body: list[Row], notes: list[str]) -> t
     notes.append(
         Assumption(f"Assumed that {quoted(across[0][0])} and {quoted(down[0][0])} are the node {quoted(names[0])}.")
     )
-    rows = [Row(row.line, [name, *row.cells[1:]]) for row, name in zip(body, names, strict=True)]
-    return Row(header.line, [f"{down[0]['end']} {header.cells[0]}", *names]), rows
+    rows = [TidyRow(row.line, [name, *row.cells[1:]]) for row, name in zip(body, names, strict=True)]
+    return TidyRow(header.line, [f"{down[0]['end']} {header.cells[0]}", *names]), rows
 
 
-def _quantity(corner: str, titles: list[Row]) -> str:
+def _quantity(corner: str, titles: list[TidyRow]) -> str:
     """The heading of the readings: from the corner, or else from a title like "Average of RSSI"."""
     candidates = [_without_ends(corner), *(cell for title in titles for cell in title.cells[:2])]
     return next((text for text in candidates if role_of(text) in (Role.VALUE, Role.NOT_A_POWER)), candidates[0])
@@ -104,7 +104,7 @@ def _folded(cell: str) -> str:
     return name_in(cell).casefold()
 
 
-def _names_both_edges(headings: list[str], body: list[Row], labels: int) -> bool:
+def _names_both_edges(headings: list[str], body: list[TidyRow], labels: int) -> bool:
     """Whether the cells in this column are, by and large, the other headings over again."""
     down = [name_in(cell) for cell in (row.cell(labels) for row in body) if cell and not is_summary(cell)]
     across = {_folded(cell) for column, cell in enumerate(headings) if column != labels and not is_summary(cell)}
@@ -120,22 +120,22 @@ def _names_both_edges(headings: list[str], body: list[Row], labels: int) -> bool
     return is_titled or any(number_in(name) is None for name in down) or _are_node_numbers(down, headings, body)
 
 
-def _are_node_numbers(labels: list[str], headings: list[str], body: list[Row]) -> bool:
+def _are_node_numbers(labels: list[str], headings: list[str], body: list[TidyRow]) -> bool:
     """The first row and column of a symmetric matrix without names agree too, but they are readings."""
     if not all(label.isdecimal() for label in labels):
         return False
     if max(map(int, labels)) - min(map(int, labels)) == len(labels) - 1:
         return True
-    rows = [Row(0, headings), *body]
+    rows = [TidyRow(0, headings), *body]
     span = range(len(rows))
     if any(rows[i].cell(j) != rows[j].cell(i) for i in span for j in span) or headings[0] != body[0].cell(1):
         return True
     if not headings[0]:
-        raise invalid("", "The first row could hold node numbers or readings. Put node, or 0, in the first cell.")
+        raise refusal("The first row could hold node numbers or readings. Put node, or 0, in the first cell.")
     return False
 
 
-def _read_labelled(headings: list[str], body: list[Row], labels: int, notes: list[str]) -> _Matrix:
+def _read_labelled(headings: list[str], body: list[TidyRow], labels: int, notes: list[str]) -> _Matrix:
     """Rows and columns that match none on the other edge are nodes too, if they hold numbers."""
     across = {_folded(heading) for heading in headings} - {""}
     node_rows = [
@@ -156,7 +156,7 @@ def _read_labelled(headings: list[str], body: list[Row], labels: int, notes: lis
     for row in node_rows:
         for column, cell in enumerate(row.cells):
             if column != labels and number_in(cell) is not None and not any(headings[column : column + 1]):
-                raise invalid("", f"Line {row.line} has the reading {quoted(cell)} under no node's name. Add it.")
+                raise refusal(f"Line {row.line} has the reading {quoted(cell)} under no node's name. Add it.")
     return _Matrix(node_rows, names, column_names)
 
 
@@ -166,18 +166,18 @@ def _is_node(label: str, other_edge: set[str], cells: list[str]) -> bool:
     return _folded(label) in other_edge or any(number_in(cell) is not None for cell in cells)
 
 
-def _is_numeric(row: Row) -> bool:
+def _is_numeric(row: TidyRow) -> bool:
     return all(is_blank(cell) or number_in(cell) is not None for cell in row.cells)
 
 
-def _could_be_list(square: list[Row]) -> bool:
+def _could_be_list(square: list[TidyRow]) -> bool:
     """Whether these could be three links between numbered nodes. A diagonal of zeros shows a matrix."""
     has_node_numbers = all(name_in(cell).isdecimal() for row in square for cell in row.cells[:2])
     has_zero_diagonal = all(number_in(row.cell(index)) == 0 for index, row in enumerate(square))
     return len(square) == 3 and has_node_numbers and not has_zero_diagonal
 
 
-def _read_unlabelled(rows: list[Row], limit: int, notes: list[str]) -> _Matrix | None:
+def _read_unlabelled(rows: list[TidyRow], limit: int, notes: list[str]) -> _Matrix | None:
     """A square of numbers, with names along the top or nowhere."""
     numeric = [row for row in rows if _is_numeric(row)]
     size = max((len(row.cells) for row in numeric), default=0)

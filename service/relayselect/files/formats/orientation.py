@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from typing import Literal
 
-from relayselect.files.formats.rows import Row
+from relayselect.files.formats.rows import TidyRow
 from relayselect.files.headings import Role, role_of, words_in
 
 Orientation = Literal["transmit", "receive", "unstated"]
@@ -21,7 +21,7 @@ _DIAGONAL = re.compile(r"[\\/|]|(?<=^[rt]x)(?=[rt]x$)", re.IGNORECASE)
 _ARROWS = str.maketrans({"↓": " rows ", "→": " columns "})
 
 
-def orientation_of(corner: str, above: list[Row], below: Row) -> Orientation:
+def orientation_of(corner: str, above: list[TidyRow], below: TidyRow) -> Orientation:
     """From the corner cell, the rows above the headings, and the first row below them. The plainest sign decides."""
     titles = [" ".join(row.cells) for row in above]
     signs: list[Orientation] = [

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any
 
-from relayselect.errors import invalid
 from relayselect.files.cells import number_in, text_of
 from relayselect.files.headings import Role, header_score, role_of
 from relayselect.files.options import TableOptions
+from relayselect.files.refusals import refusal
 from relayselect.files.source import Allowance
 from relayselect.files.table import MOST_COLUMNS
 
@@ -53,7 +53,7 @@ class Place:
         return self.name if role_of(self.name) is Role.VALUE else self.name.removesuffix("s")
 
 
-class Survey:
+class PlaceFinder:
     """Finds the places at and within a place. Each comes before those that it holds."""
 
     def __init__(self, start: Place, options: TableOptions) -> None:
@@ -72,7 +72,7 @@ class Survey:
         if not any(issubclass(kind, CONTAINERS) for kind in set(map(type, values))):
             return {"": values}
         if depth > DEEPEST:
-            raise invalid("", "The data are nested too deeply.")
+            raise refusal("The data are nested too deeply.")
         is_own = values is place.values
         values = [self._unfolded(value) for value in values]
         are_samples = role_of(name) is Role.VALUE and not is_own

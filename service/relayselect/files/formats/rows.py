@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from relayselect.files.cells import number_in
-from relayselect.files.table import Block, NumberedRow, RowStream
+from relayselect.files.table import NumberedRow, RowBlock, RowStream
 
 ROWS_ABOVE_TABLE = 50
 """The most rows of titles and comments that may come first."""
 COMMENT_MARKS = ("#", "%", "//")
 
 
-class Row(NamedTuple):
+class TidyRow(NamedTuple):
     line: int
     cells: list[str]
     """Trimmed, and without the empty ones at the end."""
@@ -36,20 +36,20 @@ class Row(NamedTuple):
         )
 
 
-def tidied(rows: RowStream) -> Iterator[Row]:
+def tidied(rows: RowStream) -> Iterator[TidyRow]:
     """Every row that is not blank."""
     for item in rows:
-        for line, raw in item.rows() if isinstance(item, Block) else [item]:
+        for line, raw in item.rows() if isinstance(item, RowBlock) else [item]:
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Row(line, cells)
+                yield TidyRow(line, cells)
 
 
-def take_rows(rows: Iterator[NumberedRow | Block], count: int) -> list[Row]:
+def take_rows(rows: Iterator[NumberedRow | RowBlock], count: int) -> list[TidyRow]:
     """At least `count` rows that are not blank, if there are as many. A block is taken whole."""
-    taken: list[Row] = []
+    taken: list[TidyRow] = []
     while len(taken) < count and (item := next(rows, None)) is not None:
         taken += tidied([item])
     return taken

@@ -4,24 +4,24 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from relayselect.errors import invalid
 from relayselect.files.cells import name_in, number_in
-from relayselect.files.formats.rows import Row
+from relayselect.files.formats.rows import TidyRow
+from relayselect.files.refusals import refusal
 from relayselect.files.table import Table, note_skipped, table_of
 from relayselect.text import counted
 
 
-def is_tossim(rows: list[Row]) -> bool:
+def is_tossim(rows: list[TidyRow]) -> bool:
     statements = [row for row in rows if not row.is_comment]
     return sum(_is_statement(row) for row in statements) > len(statements) / 2
 
 
-def _is_statement(row: Row) -> bool:
+def _is_statement(row: TidyRow) -> bool:
     keyword = row.cells[0].lower()
     return (keyword == "gain" and len(row.cells) == 4) or (keyword == "noise" and len(row.cells) in (3, 4))
 
 
-def read_tossim(rows: Iterable[Row], notes: list[str]) -> Table:
+def read_tossim(rows: Iterable[TidyRow], notes: list[str]) -> Table:
     gains = []
     noise_dbm = {}
     skipped = []
@@ -31,7 +31,7 @@ def read_tossim(rows: Iterable[Row], notes: list[str]) -> Table:
         elif row.cells[0].lower() == "noise":
             floor_dbm = number_in(row.cell(2))
             if floor_dbm is None or not math.isfinite(floor_dbm):
-                raise invalid("", f"Line {row.line} gives no noise floor. Write it like: noise 3 -105.0 4.0")
+                raise refusal(f"Line {row.line} gives no noise floor. Write it like: noise 3 -105.0 4.0")
             noise_dbm[name_in(row.cells[1])] = floor_dbm
         else:
             skipped.append(row.line)

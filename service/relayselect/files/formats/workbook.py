@@ -10,7 +10,6 @@ from itertools import islice
 from typing import Any
 from xml.etree import ElementTree
 
-from relayselect.errors import invalid
 from relayselect.extras import require
 from relayselect.files.cells import number_in, text_of
 from relayselect.files.formats.rows import ROWS_ABOVE_TABLE, tidied
@@ -24,8 +23,6 @@ from relayselect.text import counted, quoted
 
 _MOST_ROWS = 1 << 20
 """The most that a sheet can have."""
-_MOST_PASSES = 5
-"""A sheet is read for its size, its first rows, its formulas and its cells."""
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _NEVER_COMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
@@ -57,22 +54,10 @@ def sheet_rows(data: bytes, options: TableOptions, notes: list[str]) -> RowStrea
         yield from _mended(_rows(sheets[title], options), formulas, xml, Allowance(options.max_bytes))
 
 
-class _CountedFile(io.BytesIO):
-    """Ends the reading of a workbook that has many sheets refer to the same large part."""
-
-    def __init__(self, limit: int) -> None:
-        self._allowance = Allowance(_MOST_PASSES * limit)
-
-    def read(self, size: int | None = -1) -> bytes:
-        data = super().read(size)
-        self._allowance.spend(len(data))
-        return data
-
-
 def _checked_copy(data: bytes, limit: int) -> io.BytesIO:
     """The archive, uncompressed. A part may unpack to more than it declares, so only that much of it is taken."""
     allowance = Allowance(limit)
-    copy = _CountedFile(limit)
+    copy = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(copy, "w") as plain:
         for member in {member.filename: member for member in packed.infolist()}.values():
             allowance.spend(member.file_size)
@@ -137,7 +122,7 @@ def _choose(sheets: dict[str, Any], options: TableOptions) -> str:
         titles = [title for title in sheets if title.casefold() == options.sheet.casefold()]
         if not titles:
             listed = ", ".join(map(quoted, sheets))
-            raise invalid("", f"The workbook has no sheet {quoted(options.sheet)}. Its sheets are {listed}.")
+            raise refusal(f"The workbook has no sheet {quoted(options.sheet)}. Its sheets are {listed}.")
         return titles[0]
     starts = {title: islice(_rows(sheet, options), BLOCK_ROWS) for title, sheet in sheets.items()}
     heads = {title: list(islice(tidied(rows), ROWS_ABOVE_TABLE)) for title, rows in starts.items()}

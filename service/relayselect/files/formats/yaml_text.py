@@ -5,8 +5,8 @@ from typing import Any
 
 import yaml
 
-from relayselect.errors import invalid
 from relayselect.files.formats.places import DEEPEST
+from relayselect.files.refusals import refusal
 from relayselect.files.source import Allowance, reporting_damage
 
 _ENTRY = re.compile(r"""\s*(?:-|---|\S+:|[\w "'-]+:)(?:\s|$)""")
@@ -48,14 +48,14 @@ def _check_size(text: str, allowance: Allowance) -> None:
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in sizes:
-                raise invalid("", f"The YAML alias {event.anchor!r} is unknown, or is part of itself.")
+                raise refusal(f"The YAML alias {event.anchor!r} is unknown, or is part of itself.")
             allowance.spend(sizes[event.anchor])
         elif isinstance(event, yaml.NodeEvent):
             sizes.pop(event.anchor, None)
             open_anchors.append((event.anchor, allowance.left))
             allowance.spend(len(getattr(event, "value", "")), cells=1)
         if len(open_anchors) > DEEPEST:
-            raise invalid("", "The YAML is nested too deeply.")
+            raise refusal("The YAML is nested too deeply.")
         if isinstance(event, yaml.ScalarEvent | yaml.CollectionEndEvent):
             anchor, left_before = open_anchors.pop()
             sizes[anchor] = left_before - allowance.left

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from relayselect.errors import invalid
 from relayselect.extras import require
+from relayselect.files.refusals import refusal
 from relayselect.files.source import MAX_FILE_BYTES, Allowance, reporting_damage
 from relayselect.files.variables.hdf5 import hdf5_variables, is_hdf5
 from relayselect.files.variables.matlab import is_matlab, matlab_variables
@@ -17,23 +17,18 @@ def is_array_file(data: bytes) -> bool:
     return is_numpy(data) or is_hdf5(data) or is_matlab(data) or data.startswith(_OCTAVE)
 
 
-def needs_native_reader(data: bytes) -> bool:
-    """Whether it is read by SciPy or HDF5, which must then be installed."""
-    if is_hdf5(data):
-        require("h5py", "mat", "Reading HDF5 and MATLAB -v7.3 files")
-    elif is_matlab(data):
-        require("scipy", "mat", "Reading .mat files")
-    return is_hdf5(data) or is_matlab(data)
-
-
 def list_variables(data: bytes, limit: int = MAX_FILE_BYTES) -> Variables:
     """The variables by name. The field H of a struct `net` is named net.H."""
     if data.startswith(_OCTAVE):
-        raise invalid("", "This is Octave's own format. In Octave, save it again with: save -v7 FILE")
+        raise refusal("This is Octave's own format. In Octave, save it again with: save -v7 FILE")
     allowance = Allowance(limit)
     with reporting_damage("an array file"):
-        if needs_native_reader(data):
-            variables = hdf5_variables(data) if is_hdf5(data) else matlab_variables(data, allowance)
+        if is_hdf5(data):
+            require("h5py", "mat", "Reading HDF5 and MATLAB -v7.3 files")
+            variables = hdf5_variables(data)
+        elif is_matlab(data):
+            require("scipy", "mat", "Reading .mat files")
+            variables = matlab_variables(data, allowance)
         else:
             variables = numpy_variables(data)
     return {variable.name: replace(variable, allowance=allowance) for variable in variables}

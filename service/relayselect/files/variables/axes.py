@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.errors import invalid
 from relayselect.files.headings import unit_named_by
 from relayselect.files.notes import Assumption, Message, Option, advice
 from relayselect.files.options import ArrayOptions
@@ -60,7 +59,7 @@ def arranged(
             "For links between nodes, use: relayselect route FILE --axes ...",
         )
     if stacked == "snapshot" and axes["hop"]:
-        raise invalid("", "Links between nodes have no hop axis. For a matrix per hop, use: relayselect solve FILE")
+        raise refusal("Links between nodes have no hop axis. For a matrix per hop, use: relayselect solve FILE")
     if any(values.shape[axis] > 1 for axis in axes["mean"] + axes["sum"]):
         unit = options.unit or unit_named_by(variable.leaf)
         is_linear |= unit.is_linear if unit else not variable.leaf.lower().endswith("db") and not (values < 0).any()

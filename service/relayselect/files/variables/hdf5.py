@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.errors import invalid
 from relayselect.files.notes import advice
+from relayselect.files.refusals import refusal
 from relayselect.files.variables.variable import Kind, Variable, kind_of_dtype, unusable
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -24,7 +24,7 @@ def hdf5_variables(data: bytes) -> list[Variable]:
 
     file = h5py.File(io.BytesIO(data), "r")
     if file.visititems_links(lambda _, link: isinstance(link, h5py.ExternalLink) or None) or file.visititems(_outside):
-        raise invalid("", "The file refers to data in other files, which are never read. Save plain arrays.")
+        raise refusal("The file refers to data in other files, which are never read. Save plain arrays.")
     variables = []
 
     def visit(path: str, item: Any) -> None:

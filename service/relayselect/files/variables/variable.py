@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relayselect.errors import invalid
 from relayselect.files.notes import advice
 from relayselect.files.refusals import refusal
 from relayselect.files.source import Allowance, reporting_damage
@@ -76,7 +75,7 @@ class Variable:
 
     def _checked_fetch(self, most_values: int) -> Any:
         if self.size > most_values:
-            raise invalid("", f"{self.description}, over the limit of {most_values:,} values. Save a smaller part.")
+            raise refusal(f"{self.description}, over the limit of {most_values:,} values. Save a smaller part.")
         if self.allowance:
             self.allowance.spend(max(self.stored_bytes, self.size * np.dtype(float).itemsize))
         with reporting_damage("an array file"):
@@ -112,5 +111,5 @@ def variable_named(variables: Variables, name: str) -> Variable:
     """The variable with this name, which may leave out the struct that it is in."""
     matches = [variables[name]] if name in variables else [v for v in variables.values() if v.leaf == name]
     if len(matches) != 1:
-        raise invalid("", f"The file has no variable {quoted(name)}.{suggestion(name, variables, cutoff=0.0)}")
+        raise refusal(f"The file has no variable {quoted(name)}.{suggestion(name, variables, cutoff=0.0)}")
     return matches[0]
