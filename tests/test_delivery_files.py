@@ -131,7 +131,7 @@ def test_a_link_that_delivered_nothing_does_not_borrow_its_reverse():
 def test_an_estimate_goes_by_the_received_power_and_says_that_it_is_one(heading, levels, powers):
     table = read("src,dst,{}\na,b,{}\nb,c,{}\n".format(heading, *levels), sensitivity_dbm=-97)
     fields = table.request_fields(*powers, pdr_only=True)
-    assert [link["pdr"] for link in fields["links"]] == approx([0.495, 0.99])
+    assert [link["pdr"] for link in fields["links"]] == approx([0.198, 0.95], abs=1e-3)
     assert fields["pdr_estimated"] and table.pdr_is_estimated
 
 

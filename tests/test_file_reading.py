@@ -92,7 +92,7 @@ def test_logs_of_single_radios_are_read_together(tmp_path):
 
 
 def test_a_meshtastic_receiver_may_be_named_as_its_app_shows_it():
-    assert read("seq,from,rx snr\n1,33,6\n", receiver="!0000000a").levels_db == {("33", "10"): 6}
+    assert read("seq,from,rx snr\n1,33,6\n", receiver="!0000000a").levels_db == {("33", "!0000000a"): 6}
 
 
 def test_when_a_node_was_last_heard_is_no_node():

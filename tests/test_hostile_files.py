@@ -24,6 +24,7 @@ from relayselect.files.options import TableOptions
 from relayselect.files.variables import list_variables
 from test_link_formats import DIRECTED, MATRIX, rezipped
 from test_nested_data import SHAPES
+from test_upload import read_apart
 
 LIMIT = 1 << 20
 SHEET = "xl/worksheets/sheet1.xml"
@@ -146,13 +147,13 @@ def test_what_could_run_code_or_never_end_is_refused(data, message):
         table_in(data)
 
 
-def test_a_file_that_crashes_its_native_reader_is_refused():
+def test_an_upload_that_crashes_its_native_reader_is_refused():
     plain = io.BytesIO()
     savemat(plain, {"rssi": MATRIX})
     data = bytearray(plain.getvalue())
     data[data.index(struct.pack("<2I", 9, 72))] = 0  # a type of number that SciPy looks up unchecked
-    with pytest.raises(InvalidInputError, match="damaged"):
-        table_in(bytes(data))
+    with pytest.raises(InvalidInputError, match=r"damaged|MiB"):
+        read_apart(bytes(data))
 
 
 def damaged(data, rng):

@@ -124,7 +124,42 @@ def test_the_python_api_s_reports_need_no_receiver():
     report = {"neighborinfo": {"nodeId": 1, "neighbors": [{"nodeId": 2}, {"nodeId": 3, "snr": 6}]}}
     log = lines({"from": 1, "rxSnr": 2, "hopStart": 3, "hopLimit": 3, "decoded": report})
     assert read(log).levels_db == {("2", "1"): 0, ("3", "1"): 6}
-    assert read(log, receiver="!00000002").levels_db == {("2", "1"): 0, ("3", "1"): 6, ("1", "2"): 2}
+    assert read(log, receiver="2").levels_db == {("2", "1"): 0, ("3", "1"): 6, ("1", "2"): 2}
+
+
+def test_a_node_that_is_spelt_in_hex_comes_out_so_and_answers_to_its_number():
+    packet = {"from": 5, "to": 6, "sender": "!0000000a", "snr": 3, "hops_away": 0}
+    links = read(lines(packet, packet | {"from": 10, "sender": "!0000000b"}), where={"sender": [10, "!0000000b"]})
+    assert links.levels_db == {("5", "!0000000a"): 3, ("!0000000a", "!0000000b"): 3}
+    assert [links.node_named(name, "") for name in (10, "!00000005")] == ["!0000000a", "5"]
+    report = {"node_id": "!0000000a", "neighbors": [{"node_id": "!0000000b", "snr": 1}]}
+    assert read(lines(report)).levels_db == {("!0000000b", "!0000000a"): 1}
+
+
+def test_a_traceroute_s_reply_tells_of_each_hop_that_it_has_made():
+    trace = {"route": [2, 0xFFFFFFFF], "snrTowards": [20, -128, 8], "routeBack": [4], "snrBack": [-13]}
+    reply = {"from": 9, "to": 1, "decoded": {"requestId": 7, "traceroute": trace}}
+    request = {"from": 1, "to": 9, "decoded": {"traceroute": {"route": [3], "snrTowards": [40]}}}
+    assert read(lines(request, reply)).levels_db == {("1", "2"): 5, ("9", "4"): -3.25}
+
+
+@pytest.mark.parametrize(
+    "logged",
+    [
+        lambda message: json.dumps({"topic": "application/1/up", "payload": message}),
+        lambda message: f"2030-01-01 08:00:00 application/1/up {message}\ngateway/1/state online",
+        lambda message: f"data: {message}\n",
+    ],
+    ids=["in a string", "after a time and a topic", "as an event stream"],
+)
+def test_messages_are_read_as_loggers_keep_them(logged):
+    messages = [json.dumps(chirpstack_4(minute, [("silo", snr)])) for minute, snr in ((0, 2), (1, 4))]
+    assert read("\n".join(map(logged, messages))).levels_db == {("pump", "silo"): 3}
+
+
+def test_an_uplink_that_the_console_simulated_is_no_reading():
+    made_up = things_stack(1, [("test", 4)])["result"] | {"simulated": True}
+    assert read(lines(things_stack(0, [("silo", 5)]), made_up)).levels_db == {("pump", "silo"): 5}
 
 
 def test_meshcore_s_prefixes_are_joined_to_the_keys_that_they_begin():
@@ -167,7 +202,7 @@ def test_a_parent_that_a_k7_of_health_reports_leaves_out_did_not_fail():
 
 
 def test_in_a_station_table_the_source_is_the_radio_that_hears():
-    station = {"src_mac": "02:aa", "dst_mac": "02:BB", "signal": -55, "chains": [-57, -58]}
+    station = {"src_mac": "02:aa", "dst_mac": "02:bb", "signal": -55, "chains": [-57, -58]}
     assert read(lines({"roof": {"data": [station]}})).levels_db == {("02:bb", "02:aa"): -55}
 
 

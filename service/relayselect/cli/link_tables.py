@@ -11,7 +11,7 @@ from typing import Any
 
 from relayselect.cli.terminal import reported_notes
 from relayselect.errors import invalid
-from relayselect.files.cells import name_in
+from relayselect.files.cells import name_among
 from relayselect.files.links import read_with_options
 from relayselect.files.measured_links import MeasuredLinks
 from relayselect.files.notes import Option
@@ -89,7 +89,7 @@ def read_pair(text: str, table: MeasuredLinks) -> dict[str, str]:
     splits = [(text[:at], text[at + 1 :]) for at, character in enumerate(text) if character == ":"]
     if not splits:
         raise invalid("", f"{flag} needs a colon, as in --pair SOURCE:DESTINATION.")
-    known = {split: sum(name_in(name.strip()) in table.nodes for name in split) for split in splits}
+    known = {split: sum(name_among(name, table.nodes, {}) in table.nodes for name in split) for split in splits}
     if list(known.values()).count(2) > 1:
         raise invalid("", f"{flag} can be split into two nodes in more than one way. Rename one.")
     source, destination = max([splits[len(splits) // 2], *splits], key=known.__getitem__)

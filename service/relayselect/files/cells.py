@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Container
+from collections.abc import Collection, Mapping
 
 _BLANKS = frozenset(
     {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "\\n"}
@@ -14,7 +14,9 @@ _NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?|inf|infinity))\s*(?P<unit>dbm?)?", re.ASCII
 )
 _WHOLE_NUMBER_AS_FLOAT = re.compile(r"\d{1,15}[.,]0+|\d([.,]\d+)?[eE]\+0?[0-5]", re.ASCII)
-_HEXADECIMAL_NAME = re.compile(r"![0-9a-fA-F]{8}")
+_HEXADECIMAL_NAME = re.compile(r"![0-9a-fA-F]{1,8}")
+_MAC_ADDRESS = re.compile(r"(?:[0-9a-fA-F]{2}[:-]){5,7}[0-9a-fA-F]{2}")
+_BROADCAST_ADDRESSES = frozenset({"4294967295", "0xffffffff", "ffffffff", "^all", "ff:ff:ff:ff:ff:ff", "0xffff"})
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 
 
@@ -56,10 +58,24 @@ def name_in(cell: str) -> str:
     return name
 
 
-def name_among(given: object, nodes: Container[str]) -> str:
-    """The node that a user means. Meshtastic shows as !00000021 the node that its messages call 33."""
+def identity_of(name: str) -> str:
+    """What all spellings of a node share. Meshtastic's !00000021 is its node 33, and a MAC address has no case."""
+    if _HEXADECIMAL_NAME.fullmatch(name):
+        return str(int(name[1:], 16))
+    return name.lower() if _MAC_ADDRESS.fullmatch(name) else name
+
+
+def name_among(given: object, nodes: Collection[str], aliases: Mapping[str, str]) -> str:
+    """The node that a user means, as the file spells it."""
     name = name_in(text_of(given).strip())
-    return str(int(name[1:], 16)) if name not in nodes and _HEXADECIMAL_NAME.fullmatch(name) else name
+    if name in nodes:
+        return name
+    return next((node for node in nodes if identity_of(node) == identity_of(name)), aliases.get(name, name))
+
+
+def is_broadcast(name: str) -> bool:
+    """Whether it is what Meshtastic, Wi-Fi or IEEE 802.15.4 write for every node, or for an unknown one."""
+    return identity_of(name).lower() in _BROADCAST_ADDRESSES
 
 
 def truth_in(cell: str) -> bool | None:

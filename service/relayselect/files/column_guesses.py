@@ -3,10 +3,8 @@
 import re
 from itertools import combinations
 
-import numpy as np
-
-from relayselect.files.columns import columns_with_role, describe_headings, title_of
-from relayselect.files.headings import Role, role_of, words_in
+from relayselect.files.columns import columns_with_role, describe_headings, is_numeric, title_of
+from relayselect.files.headings import Role, is_reverse_of, names_a_quantity, role_of, words_in
 from relayselect.files.notes import Assumption, Doubt, Message, Option, advice, joined
 from relayselect.files.refusals import UnreadableError, refusal
 from relayselect.files.stacking import RECEIVER
@@ -36,7 +34,7 @@ def among_the_rest(table: Table, missing: list[str], found: Found, notes: list[s
     is_one_radio = (
         missing == ["tx", "rx"]
         and set(roles) == {Role.NODE, None}
-        and len({_is_numeric(table, index) for index in spare}) > 1
+        and len({is_numeric(table, index) for index in spare}) > 1
     )
     if len(table.headings) == 3 and len(spare) == len(missing) and Role.VALUE not in roles and not is_one_radio:
         assumed = dict(zip(missing, spare, strict=True))
@@ -101,23 +99,22 @@ def no_such_columns(table: Table, missing: list[str], found: Found) -> Unreadabl
 
 
 def _guess(table: Table, missing: list[str], found: Found) -> Found:
-    """For the ends, the columns that share the most names. For the reading, negative numbers, or the only ones."""
+    """For the ends, the columns that share the most names. For the reading, a heading or negative numbers."""
     ends = [part for part in missing if part in ("tx", "rx")]
     pairs = _pairs_with_shared_names(table, found) if ends else []
     guess = dict(zip(ends, pairs[0][-len(ends) :], strict=True)) if pairs else {}
-    numeric = [index for index in _unexplained(table, found | guess) if _is_numeric(table, index)]
-    negative = [index for index in numeric if (table.columns[index].numbers() < 0).any()]
-    if missing[-1] not in ends and (negative or len(numeric) == 1):
-        guess[missing[-1]] = (negative or numeric)[0]
+    numeric = [index for index in _unexplained(table, found | guess) if is_numeric(table, index)]
+    headings = [table.headings[index] for index in numeric]
+    numeric = [i for i in numeric if not any(is_reverse_of(table.headings[i], other, True) for other in headings)]
+    likely = [index for index in numeric if names_a_quantity(table.headings[index])]
+    likely += [index for index in numeric if (table.columns[index].numbers() < 0).any()]
+    if missing[-1] not in ends and (likely or len(numeric) == 1):
+        guess[missing[-1]] = (likely or numeric)[0]
     return guess
 
 
 def option_for(part: str) -> Option:
     return Option(f"{part}_column")
-
-
-def _is_numeric(table: Table, column: int) -> bool:
-    return bool(2 * np.isfinite(table.columns[column].numbers()).sum() > len(table.lines))
 
 
 def not_a_power(table: Table, column: int) -> str:

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from relayselect.files.headings import Role, meaning_of
 from relayselect.files.options import Unit
 from relayselect.files.preview import Preview
@@ -39,6 +41,10 @@ def columns_with_role(table: Table, role: Role) -> list[int]:
 def optional_column(table: Table, role: Role, name: str | None = None) -> int | None:
     """The column that the user named, or else the first with this role."""
     return next(iter(columns_with_role(table, role)), None) if name is None else column_named(table, name)
+
+
+def is_numeric(table: Table, column: int) -> bool:
+    return bool(2 * np.isfinite(table.columns[column].numbers()).sum() > len(table.lines))
 
 
 def title_of(table: Table, column: int) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from relayselect.files.cells import is_blank, number_in, truth_in
 from relayselect.files.columns import column_named, columns_with_role, optional_column, title_of
-from relayselect.files.headings import Role, role_of, words_in
+from relayselect.files.headings import Role, joined_words, role_of, words_in
 from relayselect.files.notes import Assumption, Doubt, Message, advice
 from relayselect.files.options import PdrUnit, TableOptions
 from relayselect.files.refusals import refusal
@@ -25,10 +25,11 @@ _MOST_PACKETS = 1e9
 _WEIGHT_OF_UNCOUNTED = 1e-9
 """A row that counts no packets matters only where it is alone: k7's tools add such rows beside real ones."""
 
-# The estimate is a logistic curve in dB. Real links fade, so it is far less steep than a data sheet's.
-_BEST_ESTIMATE = 0.99
-_HALF_AT_DB = 4.0
-_SPREAD_DB = 2.0
+# The estimate is a logistic curve in dB. Real links fade and meet interference, so it is far less steep than a data
+# sheet's, and stops short of 1. These figures suit the Mercator traces of IEEE 802.15.4 radios in Grenoble.
+_BEST_ESTIMATE = 0.95
+_HALF_AT_DB = 8.0
+_SPREAD_DB = 3.0
 
 
 class Ratios(NamedTuple):
@@ -61,7 +62,7 @@ def delivery_column(table: Table, options: TableOptions) -> int | None:
             is_ratio = role in (Role.DELIVERED, Role.LOST) or options.pdr_unit is not None
             if is_ratio or _totals(table, column) is not None or holds_shares(table, column):
                 return column
-    keys = ["".join(words_in(heading)) for heading in table.headings]
+    keys = [joined_words(heading) for heading in table.headings]
     for ratio, reverse in OLSR_RATIOS.items():
         if ratio in keys and reverse in keys and holds_shares(table, keys.index(reverse), may_be_all_1=True):
             return keys.index(ratio)

@@ -37,8 +37,13 @@ class Role(Enum):
     CRC_FAILED = auto()
     HOPS_AWAY = auto()
     """How often a packet was relayed. That is also its HOP_START less its HOP_LIMIT."""
+    HOPS = auto()
+    """A count of hops, which may start from 0 or from 1."""
     HOP_START = auto()
     HOP_LIMIT = auto()
+
+
+ENDS = (Role.TX, Role.RX, Role.NEIGHBOUR)
 
 
 class Meaning(NamedTuple):
@@ -56,8 +61,10 @@ _LOOSE_FILLER = frozenset(
     | {"calculated", "simulated", "last", "value", "level", "total", "matrix", "in", "utc", "properties"}
     | {"of", "ext", "ieee", "hw", "call", "callsign", "wpan", "wlan"}
 )
-_FORWARD = re.compile(r"\b(ab|a to b|a2b|fwd|forward|src (to )?de?st)\b")
+_FORWARD = re.compile(r"\b(ab|a b|a to b|a2b|1 (to )?2|fwd|forward|towards|src (to )?de?st)\b")
 """Marks the reading from a row's first node to its second, in a table that also has the reverse."""
+_REVERSE = re.compile(r"\b(reversed?|rev|back|backwards?|return)\b")
+_BACKWARD = re.compile(rf"{_REVERSE.pattern}|\b(ba|b (to )?a|b2a|21|2 (to )?1|de?st (to )?src)\b")
 _PACKET_COUNT = re.compile(r"(?:num|no|number)(?:of)?(tx|rx)")
 _GLUED_FILLER = re.compile(r"(?<=..)(?:node|id|name|addr|address|mac|ip|16|64)+$")
 _RECEIVED = re.compile(r"^(?:rx|received|receive|recv)")
@@ -74,7 +81,7 @@ _UNITS: dict[str, Unit | None] = {
 _LOOSE_UNITS: dict[str, Unit | None] = {
     **dict.fromkeys(("rsl", "rsldbm", "prx", "prxdbm", "rxdbm", "signalstrengthdbm", "rsrp", "rsrpdbm"), Unit.RSSI_DBM),
     **dict.fromkeys(("receivedpowerdbm", "receivepowerdbm"), Unit.RSSI_DBM),
-    **dict.fromkeys(("signal", "signalstrength", "rxpower", "receivedpower"), Unit.RSSI_DBM),
+    **dict.fromkeys(("signal", "signaldb", "signalstrength", "rxpower", "receivedpower"), Unit.RSSI_DBM),
     **dict.fromkeys(("fspl", "fspldb", "propagationlossdb", "transmissionlossdb", "attdb"), Unit.LOSS_DB),
     **dict.fromkeys(("lsnr", "lorasnr", "sinr", "sinrdb", "signaltonoise", "signaltonoisedb"), Unit.SNR_DB),
     **dict.fromkeys(("signaltonoiseratio", "signaltonoiseratiodb"), Unit.SNR_DB),
@@ -100,22 +107,11 @@ _LOOSE_KEYS = {
     | {"reporter", "gateway", "gw", "reportedby", "heardby", "receivedby", "seenby", "measuredby"},
     Role.NEIGHBOUR: {"heard", "hears", "heardfrom", "receivedfrom", "rxfrom", "observed"}
     | {"neighbors", "neighbours", "neigh", "nb", "peer", "remote", "prevhop", "previoushop"},
-    Role.NODE: {"local", "self", "my", "own"},
+    Role.NODE: {"local", "self", "my", "own", "deveui"},
     Role.VALUE: set(_LOOSE_UNITS),
     Role.CHANNEL: {"frequency", "freq", "frequencymhz", "freqmhz", "frequencyhz", "subcarrier"},
-    Role.TIME: {
-        "t",
-        "seconds",
-        "epoch",
-        "rxtime",
-        "receivedat",
-        "createdat",
-        "seen",
-        "heardat",
-        "lastheard",
-        "lastseen",
-        "timens",
-    },
+    Role.TIME: {"t", "seconds", "epoch", "rxtime", "receivedat", "createdat", "seen", "heardat", "lastheard"}
+    | {"lastseen", "timens"},
     Role.SNAPSHOT: {"sweep", "round"},
     Role.DELIVERED: {"pdrpercent", "pdrpct", "prrpercent", "prrpct", "delivery", "deliverypercent", "deliverypct"}
     | {"successrate", "successratio", "receptionrate", "receptionratio", "psr", "packetdeliveryrate", "reliability"}
@@ -128,22 +124,33 @@ _LOOSE_KEYS = {
     | {"rxpackets", "nrx", "nreceived", "receivedcount", "recvcount", "samples", "successes", "rxpkts", "packetsrx"}
     | {"pktsreceived", "rcvd"},
     Role.NUM_LOST: {"lost", "packetslost", "lostpackets", "lostcount", "missed", "nlost"},
-    Role.NOISE: {"noise", "noisedbm", "noisedb", "noisefloor", "noisefloordbm", "noisepowerdbm"},
+    Role.NOISE: {"noise", "noisedbm", "noisedb", "noisefloor", "noisefloordbm", "noisepowerdbm", "noiserssi", "nf"}
+    | {"silence"},
     Role.CRC_PASSED: {"valid", "isvalid", "crcgood", "crccheck", "fcs", "checksumok"},
-    Role.STATUS: {"status", "stat", "result"},
-    Role.HOPS_AWAY: {"hopsaway"},
+    Role.STATUS: {"status", "stat", "state", "result", "up", "online", "connected"},
+    Role.HOPS_AWAY: {"hopsaway", "hopstaken", "viamqtt", "relayed"},
+    Role.HOPS: {"hops", "hopcount", "numhops"},
     Role.HOP_START: {"hopstart"},
     Role.HOP_LIMIT: {"hoplimit"},
 }
 _ROLE_OF = {key: role for role, keys in _KEYS.items() for key in keys}
 _LOOSE_ROLE_OF = {key: role for role, keys in _LOOSE_KEYS.items() for key in keys} | _ROLE_OF
 _QUALITY_WORDS = frozenset({"lqi", "tq", "etx", "linkquality"})
+_QUANTITY = re.compile(r"(\w*(rssi|snr)|rss|sinr|signal|gain|loss|pathloss|rsl|pdr|prr)\d*")
+_NOT_A_READING = frozenset(
+    {"antenna", "ant", "cable", "feeder", "threshold", "required", "count", "samples", "chain"}
+    | {"min", "max", "std", "stddev", "stdev", "sd", "dev", "var", "variance", "sigma"}
+)
 _NODE_WORDS = frozenset({"node", "nodeid", "mac", "addr", "address", "device", "mote", "station", "router", "host"})
 
 
 def words_in(heading: str) -> list[str]:
     """The words in lower case, be they parted by spaces, by punctuation or as in camelCase."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-zD])", " ", heading).lower())
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-zD]|AB$|BA$)", " ", heading).lower())
+
+
+def joined_words(heading: str) -> str:
+    return "".join(words_in(heading))
 
 
 @lru_cache(maxsize=1024)
@@ -161,8 +168,8 @@ def meaning_of(heading: str) -> Meaning | None:
         if candidate in _LOOSE_ROLE_OF:
             return Meaning(_LOOSE_ROLE_OF[candidate], candidate, is_loose=True)
     quantity = _RECEIVED.sub("", key)  # as in rx_snr
-    if _LOOSE_ROLE_OF.get(quantity) is Role.VALUE:
-        return Meaning(Role.VALUE, quantity, is_loose=True)
+    if _LOOSE_ROLE_OF.get(quantity) in (Role.VALUE, Role.NOISE):
+        return Meaning(_LOOSE_ROLE_OF[quantity], quantity, is_loose=True)
     if not _QUALITY_WORDS.isdisjoint(words):
         return Meaning(Role.NOT_A_POWER, key, is_loose=True)
     if key in ("", "nodeid") and not _NODE_WORDS.isdisjoint(words):
@@ -175,9 +182,26 @@ def role_of(heading: str) -> Role | None:
     return None if meaning is None else meaning.role
 
 
-def unit_named_by(heading: str) -> Unit | None:
+def key_of(heading: str) -> str:
     meaning = meaning_of(heading)
-    return None if meaning is None else (_UNITS | _LOOSE_UNITS).get(meaning.key)
+    return "" if meaning is None else meaning.key
+
+
+def unit_named_by(heading: str) -> Unit | None:
+    return (_UNITS | _LOOSE_UNITS).get(key_of(heading))
+
+
+def names_a_quantity(heading: str) -> bool:
+    """Whether a heading may be that of some reading of a link, as "local_rssi" and "snr2" may."""
+    words = words_in(heading)
+    return any(map(_QUANTITY.fullmatch, words)) and _NOT_A_READING.isdisjoint(words)
+
+
+def is_reverse_of(heading: str, other: str, by_order: bool) -> bool:
+    """Whether it names the other's quantity in reverse, as snr_back does, or `by_order` of the ends rssi_ba."""
+    rest, num_marks = (_BACKWARD if by_order else _REVERSE).subn("", " ".join(words_in(heading)))
+    own = key_of(other) or _FORWARD.sub("", " ".join(words_in(other))).split()
+    return bool(num_marks and other) and (key_of(rest) or rest.split()) == own
 
 
 def continues_a_heading(word: str) -> bool:
@@ -190,7 +214,7 @@ def header_score(cells: Sequence[str], options: TableOptions) -> int:
     named = (options.tx_column, options.rx_column, options.value_column, options.pdr_column)
     chosen = {name.casefold() for name in named if name is not None and not name.isdecimal()}
     roles = {role_of(cell) for cell in cells if cell.casefold() not in chosen}
-    ends = len(roles & {Role.TX, Role.RX, Role.NEIGHBOUR})
+    ends = len(roles.intersection(ENDS))
     ends += bool(options.receiver)
     if ends == 1 and Role.NODE in roles:
         ends = 2

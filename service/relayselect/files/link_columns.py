@@ -3,21 +3,25 @@
 import re
 from typing import NamedTuple
 
-from relayselect.files.cells import name_in
+from relayselect.files.cells import is_broadcast, name_in
 from relayselect.files.column_guesses import QUALITIES, Found, among_the_rest, no_such_columns, not_a_power, option_for
 from relayselect.files.columns import column_named, columns_with_role, optional_column, title_of
 from relayselect.files.delivery import delivery_column
-from relayselect.files.headings import Role, meaning_of, role_of, unit_named_by, words_in
+from relayselect.files.headings import ENDS, Role, joined_words, key_of, meaning_of, role_of, unit_named_by, words_in
 from relayselect.files.notes import Assumption, Doubt, Message, advice
-from relayselect.files.options import TableOptions
+from relayselect.files.options import TableOptions, Unit
 from relayselect.files.refusals import refusal
 from relayselect.files.stacking import RECEIVER
 from relayselect.files.table import Table
 from relayselect.text import quoted
 
-_ENDS = (Role.TX, Role.RX, Role.NEIGHBOUR)
 _VAGUE_QUALITIES = ("quality", "received")
 """Headings that usually mean a link quality or a count, but are also put over true levels."""
+_ADDRESSEES = ("to", "dst", "dest", "destination")
+_MQTT_ENDS = frozenset({"from", "to", "sender"})
+"""Meshtastic's `sender` is the radio that heard a packet and passed it on to the broker."""
+_OF_A_STATION = frozenset({"iface", "chains", "rxrate", "rxbitrate"})
+"""Headings of a Wi-Fi station table, whose source is the radio that reports."""
 _OWN_POWER = re.compile(r"noise|(tx|transmit) ?power")
 _AMOUNT = re.compile(r"-?\d+([.,]\d+ ?m?W|([.,]\d+)? ?(dB[a-z]?|[kMG]Hz|[kMG][bB]it/s|[kMG]bps))")
 
@@ -76,7 +80,7 @@ def _parts_of_list(table: Table, pdr: int | None, options: TableOptions, notes: 
         senders, listeners, values = ([table.headings.index(own)] if own in table.headings else [] for own in stated)
     else:
         senders, listeners = _usual_ends(table, has_named_end="tx" in found or "rx" in found)
-        values = columns_with_role(table, Role.VALUE)
+        values = _levels(table, options)
         if not found.keys() & {"tx", "rx"} and senders and all(_holds_amounts(table, end) for end in senders):
             raise no_such_columns(table, ["tx", "rx"], found)
     if senders != listeners and (found.get("tx") in listeners or found.get("rx") in senders):
@@ -103,6 +107,11 @@ def _usual_ends(table: Table, has_named_end: bool) -> tuple[list[int], list[int]
     nodes = columns_with_role(table, Role.NODE)
     if len(senders + listeners + neighbours + nodes) > 2 and (nodes or neighbours or len(senders) > 1):
         senders = [index for index in senders if not _tells_the_data_source(table, index)]
+    if senders and listeners and _is_addressee(table, listeners[0], senders[0]):
+        radios = [i for i, h in enumerate(table.headings) if role_of(h) is Role.RX and key_of(h) not in _ADDRESSEES]
+        if _MQTT_ENDS.issubset(table.headings):
+            return [table.headings.index("from")], [table.headings.index("sender")]
+        listeners = radios or listeners
     is_plain_report = bool(nodes) and any(_is_plain(table.headings[index]) for index in neighbours)
     if senders and listeners and not is_plain_report:
         return senders, listeners
@@ -112,6 +121,26 @@ def _usual_ends(table: Table, has_named_end: bool) -> tuple[list[int], list[int]
         return senders, listeners or neighbours
     # A node reports the neighbours that it hears, even where it is called the source of the report.
     return neighbours, nodes or listeners or senders
+
+
+def _is_addressee(table: Table, rx: int, tx: int) -> bool:
+    """Whether a column like "to" may tell whom packets were meant for, and not who heard them."""
+    if key_of(table.headings[rx]) not in _ADDRESSEES:
+        return False
+    counts_hops = any(role_of(heading) in (Role.HOPS_AWAY, Role.HOP_LIMIT) for heading in table.headings)
+    to_all, from_unknown = (any(map(is_broadcast, _names_in(table, end))) for end in (rx, tx))
+    return counts_hops or _MQTT_ENDS.issubset(table.headings) or (to_all and not from_unknown)
+
+
+def _levels(table: Table, options: TableOptions) -> list[int]:
+    """The columns of levels, the likeliest first. Below the noise, an RSSI is that of the noise and not of the link."""
+    units = {i: unit_named_by(heading) for i, heading in enumerate(table.headings) if role_of(heading) is Role.VALUE}
+    wanted = options.unit
+    if wanted is None and options.measured_at_dbm is None and options.sensitivity_dbm is None and len(units) > 1:
+        snrs = (table.columns[index].numbers() for index, unit in units.items() if unit is Unit.SNR_DB)
+        wanted = Unit.SNR_DB if any((snr < 0).any() for snr in snrs) else None
+    plain = columns_with_role(table, Role.VALUE)
+    return sorted(units, key=lambda i: (wanted is None or units[i] is not wanted, i not in plain, units[i] is None))
 
 
 def _holds_amounts(table: Table, column: int) -> bool:
@@ -130,7 +159,7 @@ def _tells_the_data_source(table: Table, column: int) -> bool:
         return False
     words = _names_in(table, column)
     others = {index: role_of(heading) for index, heading in enumerate(table.headings) if index != column}
-    nodes = (_names_in(table, index) for index, role in others.items() if role in (*_ENDS, Role.NODE))
+    nodes = (_names_in(table, index) for index, role in others.items() if role in (*ENDS, Role.NODE))
     has_other_sender = not {Role.TX, Role.NEIGHBOUR}.isdisjoint(others.values())
     return len(words) == 1 or (has_other_sender and all(map(words.isdisjoint, nodes)))
 
@@ -140,20 +169,18 @@ def _names_in(table: Table, column: int) -> set[str]:
 
 
 def _choose(table: Table, part: str, candidates: list[int], notes: list[str]) -> int:
-    """The only candidate, or the first of several kinds of reading."""
+    """The first candidate, unless nothing sets it apart from the next."""
     if len(candidates) == 1:
         return candidates[0]
-    ranked = sorted(candidates, key=lambda index: unit_named_by(table.headings[index]) is None)
-    listed = " and ".join(title_of(table, index) for index in ranked)
-    if part != "value" and ["name" in words_in(table.headings[index]) for index in ranked] == [False, True]:
-        notes.append(
-            Assumption(f"The columns {listed} both name an end. Took the first; ", option_for(part), " chooses.")
-        )
-        return ranked[0]
-    if part != "value" or len({meaning_of(table.headings[index]) for index in ranked}) < len(ranked):
-        raise refusal(f"The columns {listed} could each be the {part} column. Choose with ", option_for(part), ".")
-    notes.append(Assumption(f"The columns {listed} all hold readings; ", advice("{value_column} chooses.")))
-    return ranked[0]
+    headings = [table.headings[index] for index in candidates]
+    listed = f"The columns {' and '.join(map(quoted, headings))}"
+    if part == "value" and headings[0].lower() != headings[1].lower():
+        notes.append(Assumption(f"{listed} all hold readings; ", advice("{value_column} chooses.")))
+    elif part != "value" and ["name" in words_in(heading) for heading in headings] == [False, True]:
+        notes.append(Assumption(f"{listed} both name an end. Took the first; ", option_for(part), " chooses."))
+    else:
+        raise refusal(f"{listed} could each be the {part} column. Choose with ", option_for(part), ".")
+    return candidates[0]
 
 
 def _doubts_about_ends(table: Table, found: Found) -> list[str]:
@@ -163,10 +190,15 @@ def _doubts_about_ends(table: Table, found: Found) -> list[str]:
     roles = list(map(role_of, ends))
     if RECEIVER in ends:
         return doubts
-    if all(ends) and (set(roles) <= {None, Role.NODE} or roles == [Role.NEIGHBOUR, Role.TX]):
+    is_station_table = roles == [Role.TX, Role.RX] and any(joined_words(h) in _OF_A_STATION for h in table.headings)
+    if is_station_table or (all(ends) and (set(roles) <= {None, Role.NODE} or roles == [Role.NEIGHBOUR, Role.TX])):
         doubts.append(Doubt(advice("The headings do not say which end transmits. Confirm it with {tx_column}.")))
+    if _is_addressee(table, found["rx"], found["tx"]):
+        doubt = f"{quoted(ends[1])} may be only whom the packets were meant for. "
+        doubts.append(Doubt(doubt, advice("If one radio heard them all, name it with {receiver}.")))
     for index, heading in enumerate(table.headings):
-        if role_of(heading) in _ENDS and index not in found.values() and not _tells_the_data_source(table, index):
+        is_other_end = role_of(heading) in ENDS and key_of(heading) not in map(key_of, ends)
+        if is_other_end and not _tells_the_data_source(table, index) and not _is_addressee(table, index, found["tx"]):
             flag = advice("{rx_column}") if role_of(heading) is Role.RX else advice("{tx_column}")
             doubts.append(Doubt(f"{quoted(heading)} could also be an end of the links. Settle it with ", flag, "."))
     return doubts

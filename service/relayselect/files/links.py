@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.files.cells import name_in, text_of
+from relayselect.files.cells import name_among, text_of
 from relayselect.files.clean_table import as_clean_table
 from relayselect.files.columns import preview_of, title_of
 from relayselect.files.formats import table_in_file
@@ -22,7 +22,7 @@ from relayselect.files.options import Combine, PdrUnit, TableOptions, Unit
 from relayselect.files.powers import NoiseFloors, PerLink
 from relayselect.files.readings import Readings, interpret
 from relayselect.files.refusals import UnreadableError, refusal
-from relayselect.files.second_readings import note_mixed_settings, note_unused_delivery, over_noise, with_reverse_links
+from relayselect.files.second_readings import note_mixed_settings, note_omitted_snr, over_noise, with_reverse_links
 from relayselect.files.snapshots import LazySnapshots, is_trace
 from relayselect.files.source import read_bytes
 from relayselect.files.stacking import stacked, with_receiver
@@ -95,9 +95,9 @@ def read_with_readings(source: object, options: TableOptions, notes: list[str]) 
     columns = None
     try:
         columns = find_columns(table, options, notes)
-        both_ways, has_unused_reverse = with_reverse_links(table, columns, notes)
+        both_ways, has_unused_reverse = with_reverse_links(table, columns, options, notes)
         readings = interpret(over_noise(both_ways, columns, options, notes), columns, options, notes)
-        note_unused_delivery(table, columns, options, notes)
+        note_omitted_snr(readings.table, readings.columns, readings.rows, notes)
         note_mixed_settings(readings.table, readings.rows, readings.link_of, notes)
         links = _links_of(readings, has_unused_reverse, options, notes)
     except UnreadableError as error:
@@ -178,12 +178,15 @@ def _links_of(readings: Readings, has_unused_reverse: bool, options: TableOption
         notes=notes,
         _trace=LazySnapshots(readings, list(levels_db), list(pdr), options) if has_moments else None,
         _pdr_of_rows=pdr,
+        _aliases=readings.table.aliases,
         _floors=floors if floors and floors.dbm else None,
     )
     nodes = [{"name": name, "noise_power_dbm": noise} for name, noise in readings.table.noise_dbm.items()]
     if options.nodes is not None:
         nodes += read_node_settings(options.nodes, options.encoding, notes)
-    return links.with_nodes(node for node in nodes if name_in(str(node["name"])) not in readings.excluded)
+    return links.with_nodes(
+        node for node in nodes if name_among(node["name"], readings.nodes, {}) not in readings.excluded
+    )
 
 
 def _headline(readings: Readings, num_links: int) -> Headline:

@@ -55,6 +55,7 @@ class MeasuredLinks:
     """The start of the table, and which column was taken for what."""
     _pdr_of_rows: PerLink = field(default_factory=dict)
     """The mean ratio of each link's rows, which knows nothing of bursts that were not heard."""
+    _aliases: dict[str, str] = field(default_factory=dict)
     _floors: NoiseFloors | None = None
     _wording: Wording = field(default=Option.as_flag, compare=False)
     """How the front end that read them names options."""
@@ -117,7 +118,7 @@ class MeasuredLinks:
 
     def node_named(self, name: object, context: str | Option) -> str:
         """The node that a user means: 7, "7" and "7.0" are one. An error starts with `context`."""
-        spelt = name_among(name, self.nodes)
+        spelt = name_among(name, self.nodes, self._aliases)
         if spelt not in self.nodes:
             hint = suggestion(spelt, self.nodes, cutoff=0.0)
             raise refusal(context, f": the table has no node {quoted(spelt)}.{hint}")
@@ -128,7 +129,7 @@ class MeasuredLinks:
         settings = dict(self.node_settings)
         sites = []
         for node in nodes:
-            name = name_among(node.get("name"), self.nodes)
+            name = name_among(node.get("name"), self.nodes, self._aliases)
             if node.get("candidate") and name and name not in self.nodes:  # a site may have no links yet
                 sites.append(name)
             else:

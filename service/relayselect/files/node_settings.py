@@ -15,7 +15,7 @@ from relayselect.files.formats.delimited import split_rows
 from relayselect.files.formats.json_text import is_json, parse_json
 from relayselect.files.formats.rows import ROWS_ABOVE_TABLE, tidied
 from relayselect.files.formats.workbook import is_workbook, sheet_rows
-from relayselect.files.headings import words_in
+from relayselect.files.headings import joined_words
 from relayselect.files.notes import Doubt, Option
 from relayselect.files.options import TableOptions
 from relayselect.files.refusals import refusal
@@ -72,7 +72,7 @@ def read_node_settings(
 
 
 def _headings_by_field(headings: Iterable[str]) -> dict[str, str]:
-    by_key = {"".join(words_in(heading)): heading for heading in headings}
+    by_key = {joined_words(heading): heading for heading in headings}
     found = {field: [by_key[key] for key in keys if key in by_key] for field, keys in _SPELLINGS.items()}
     return {field: matches[0] for field, matches in found.items() if matches}
 

@@ -2,12 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from relayselect.files.cells import is_blank, name_among, name_in
+from relayselect.files.cells import identity_of, is_blank, is_broadcast, name_among, name_in
 from relayselect.files.columns import describe_headings
 from relayselect.files.delivery import Ratios, read_ratios
 from relayselect.files.grouping import combined, numbered
@@ -26,10 +25,6 @@ from relayselect.text import counted, quoted, suggestion
 Ends = tuple[str, str]
 """A link's transmitter and receiver."""
 
-_BROADCAST_ADDRESSES = frozenset(
-    {"4294967295", "!ffffffff", "0xffffffff", "ffffffff", "^all", "ff:ff:ff:ff:ff:ff", "0xffff"}
-)
-"""What Meshtastic, Wi-Fi and IEEE 802.15.4 write for every node, or for an unknown one."""
 _NULLS = frozenset({"None", "null", "NULL", "nan", "NaN", "<NA>", "N/A", "\\N"})
 """What programs write for a missing name. The case counts, since a node may well be called Nan."""
 
@@ -79,17 +74,13 @@ class Readings:
 
 def interpret(table: Table, columns: LinkColumns, options: TableOptions, notes: list[str]) -> Readings:
     rows = link_rows(table, columns, notes)
-    index = {name: node for node, name in enumerate(dict.fromkeys(map(name_in, table.nodes)))}
-    tx = np.full(len(rows), -1, np.int32)
-    rx = tx.copy()
-    _, tx[rows] = table.columns[columns.tx][rows].labels(name_in, index)
-    nodes, rx[rows] = table.columns[columns.rx][rows].labels(name_in, index)
+    nodes, tx, rx = _ends(table, columns, rows)
     _note_near_twins(nodes, notes)
 
     rows = wanted_rows(table, columns, rows, options, notes)
     rows = direct_rows(table, rows, options, notes)
-    excluded = _excluded(nodes, options.exclude, notes)
-    unwanted = [index[name] for name in excluded]
+    excluded = _excluded(nodes, [name_among(name, nodes, table.aliases) for name in options.exclude], notes)
+    unwanted = [nodes.index(name) for name in excluded]
     rows &= ~(np.isin(tx, unwanted) | np.isin(rx, unwanted))
     if self_links := (rows & (tx == rx)).sum():
         notes.append(f"Skipped {counted(self_links, 'self-link')}.")
@@ -127,12 +118,28 @@ def interpret(table: Table, columns: LinkColumns, options: TableOptions, notes: 
     )
 
 
+def _ends(table: Table, columns: LinkColumns, rows: Mask) -> tuple[list[str], Codes, Codes]:
+    """The nodes, and each row's two among them. A node keeps its first spelling, or the !hex that operators know."""
+    spellings: dict[str, str] = {}
+
+    def identify(cell: str) -> str:
+        identity = identity_of(name := name_in(cell))
+        if identity not in spellings or name.startswith("!"):
+            spellings[identity] = name
+        return identity
+
+    index = {identity: node for node, identity in enumerate(dict.fromkeys(map(identify, table.nodes)))}
+    tx, rx = np.full((2, len(rows)), -1, np.int32)
+    _, tx[rows] = table.columns[columns.tx][rows].labels(identify, index)
+    _, rx[rows] = table.columns[columns.rx][rows].labels(identify, index)
+    return list(spellings.values()), tx, rx
+
+
 def _has_cells(cells: Column) -> bool:
     return not all(is_blank(cells.text(row)) for row in range(len(cells.codes)))
 
 
-def _excluded(nodes: list[str], exclude: Sequence[str], notes: list[str]) -> frozenset[str]:
-    chosen = [name_among(name, nodes) for name in exclude]
+def _excluded(nodes: list[str], chosen: list[str], notes: list[str]) -> frozenset[str]:
     for name in chosen:
         if name not in nodes:
             hint = suggestion(name, nodes, cutoff=0.0)
@@ -145,7 +152,7 @@ def _excluded(nodes: list[str], exclude: Sequence[str], notes: list[str]) -> fro
 
 
 def _is_no_node(name: str) -> bool:
-    return name.lower() in _BROADCAST_ADDRESSES or name in _NULLS or bool(re.fullmatch(r"(00[-:]){5,}00", name))
+    return is_broadcast(name) or name in _NULLS or bool(re.fullmatch(r"(00[-:]){5,}00", name))
 
 
 def _note_near_twins(nodes: list[str], notes: list[str]) -> None:

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from relayselect.files.cells import is_blank, is_summary, name_in, number_in, truth_in
-from relayselect.files.columns import column_named, optional_column, title_of
+from relayselect.files.cells import identity_of, is_blank, is_summary, name_in, number_in, truth_in
+from relayselect.files.columns import column_named, columns_with_role, optional_column, title_of
 from relayselect.files.headings import Role
 from relayselect.files.link_columns import LinkColumns
 from relayselect.files.notes import Assumption, Doubt, Message, advice
@@ -26,7 +26,9 @@ _FAILURES = {
     Role.CRC_FAILED: "the CRC failed",
     Role.STATUS: "the reception failed",
 }
-_FAILED_STATUS = re.compile(r"(crc[ _-]?)?(bad|err(or)?|fail(ed|ure)?)|bad[ _-]?crc|lost|timeout|-1", re.IGNORECASE)
+_FAILED_STATUS = re.compile(
+    r"(crc[ _-]?)?(bad|err(or)?|fail(ed|ure)?)|bad[ _-]?crc|lost|timeout|down|false|-1", re.IGNORECASE
+)
 
 
 def link_rows(table: Table, columns: LinkColumns, notes: list[str]) -> Mask:
@@ -88,7 +90,7 @@ def _is_one_of(values: Sequence[str], cell: str) -> bool:
 
 
 def _comparable(cell: str) -> str | int | float:
-    text = name_in(cell).casefold()
+    text = identity_of(name_in(cell)).casefold()
     if text.isdecimal() and len(text) < 100:
         return int(text)  # a long identifier would lose digits as a float
     number = number_in(text)
@@ -121,18 +123,19 @@ def _listed(values: list[str]) -> str:
 
 def direct_rows(table: Table, rows: Mask, options: TableOptions, notes: list[str]) -> Mask:
     """Those of `rows` whose packet came straight from its sender. A relayed one has the level of its last hop."""
-    away, start, limit = (optional_column(table, role) for role in (Role.HOPS_AWAY, Role.HOP_START, Role.HOP_LIMIT))
-    if away is not None:
-        hops = table.columns[away].numbers()
-    elif start is not None and limit is not None:
-        hops = table.columns[start].numbers() - table.columns[limit].numbers()
-    else:
-        if limit is not None and limit not in columns_in(table, options.where):
-            doubt = f"{title_of(table, limit)} suggests relayed packets, whose level is not that of the sender's link. "
-            notes.append(Doubt(doubt, advice("Keep those with the sender's own limit by {where}.")))
+    away = columns_with_role(table, Role.HOPS_AWAY)
+    start, limit, hops = (optional_column(table, role) for role in (Role.HOP_START, Role.HOP_LIMIT, Role.HOPS))
+    if {*away, start, limit, hops} & columns_in(table, options.where):
         return rows
-    is_relayed = rows & (hops > 0)
-    if not is_relayed.any() or {away, start, limit} & columns_in(table, options.where):
+    is_relayed = np.zeros_like(rows)
+    for column in away:
+        is_relayed |= rows & ((table.columns[column].numbers() > 0) | table.columns[column].holds(truth_in))
+    if start is not None and limit is not None:  # a limit that is used up is left out
+        is_relayed |= rows & (table.columns[start].numbers() > np.nan_to_num(table.columns[limit].numbers()))
+    elif not away and (sign := hops if limit is None else limit) is not None:
+        doubt = f"{title_of(table, sign)} suggests relayed packets, whose level is not that of the sender's link. "
+        notes.append(Doubt(doubt, advice("Keep the direct ones by {where}.")))
+    if not is_relayed.any():
         return rows
     skipped = counted(is_relayed.sum(), "relayed packet")
     notes.append(

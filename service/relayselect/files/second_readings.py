@@ -7,23 +7,27 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.files.cells import name_in
-from relayselect.files.columns import optional_column, title_of
+from relayselect.files.columns import is_numeric, optional_column, title_of
 from relayselect.files.delivery import OLSR_RATIOS, holds_shares
-from relayselect.files.headings import Role, meaning_of, role_of, unit_named_by, words_in
+from relayselect.files.headings import (
+    Role,
+    is_reverse_of,
+    joined_words,
+    names_a_quantity,
+    role_of,
+    unit_named_by,
+)
 from relayselect.files.link_columns import LinkColumns
 from relayselect.files.notes import Assumption, Doubt, advice
 from relayselect.files.options import TableOptions, Unit
 from relayselect.files.stacking import joined_cells, repeated
 from relayselect.files.table import Column, Mask, Table
 from relayselect.model.arrays import Floats, Ints
+from relayselect.text import counted
 
-_QUANTITIES = frozenset({"rssi", "rss", "snr", "sinr", "signal", "gain", "loss", "pathloss", "rsl", "pdr", "prr"})
-_REVERSE = r"reversed?|rev|back|backwards?|return"
-_SECOND_TO_FIRST = r"ba|b a|b to a|b2a|21|2 to 1|de?st (to )?src"
-_SOME_DIRECTION = re.compile(
-    rf"\b({_REVERSE}|{_SECOND_TO_FIRST}|remote|peer|other|their|tx|out|up|down|uplink|downlink|towards|a|b)\b"
+_RADIO_SETTING = re.compile(
+    r"(tx|transmit)(power|pwr)(dbm|level)?|ptx|sf|spreadingfactor|datarate|modulation|direction"
 )
-_RADIO_SETTING = re.compile(r"(tx|transmit)(power|pwr)(dbm|level)?|ptx|sf|spreadingfactor|datarate|modulation")
 _NOISE_DBM = (-175, -20)
 """Outside this range a noise is a marker for none, or is not in dBm."""
 
@@ -37,25 +41,21 @@ class NoiseColumn(NamedTuple):
     """Whether the column is an SNR, so that the noise is the level less that."""
 
 
-def with_reverse_links(table: Table, columns: LinkColumns, notes: list[str]) -> tuple[Table, bool]:
-    """The table with a row for each reading of a link's other direction, and whether some such reading is left out."""
+def with_reverse_links(
+    table: Table, columns: LinkColumns, options: TableOptions, notes: list[str]
+) -> tuple[Table, bool]:
+    """The table with a row for each reading of a link's other direction, and whether some such may be left out."""
     if table.producer is not None or table.matrix_rows is not None:
         return table, False
     readings = [column for column in (columns.value, columns.pdr) if column is not None]
     reverse_of = {column: _reverse_column(table, column, columns.tx < columns.rx) for column in readings}
-    used = {*columns, *reverse_of.values()}
-    others = [
-        title_of(table, column)
-        for column, words in enumerate(map(words_in, table.headings))
-        if column not in used and _QUANTITIES.intersection(words) and _SOME_DIRECTION.search(" ".join(words))
-        if not re.search(r"\b(ab|a to b|antenna|ant|cable)\b", " ".join(words))
-    ]
-    if others:
-        unused = f"Did not use {' and '.join(others)}, which may be of the other direction. "
-        notes.append(Doubt(unused, advice("If so, give it rows of its own, or read it with {value_column}.")))
+    unused = [column for column in range(len(table.headings)) if column not in (*columns, *reverse_of.values())]
+    has_others = _note_other_readings(table, unused, notes)
+    if options.pdr_column is None:
+        _note_other_ratios(table, unused, columns.pdr is None, notes)
     found = " and ".join(title_of(table, column) for column in reverse_of.values() if column is not None)
     if not found:
-        return table, bool(others)
+        return table, has_others
     ends = f"{title_of(table, columns.rx)} to {title_of(table, columns.tx)}"
     notes.append(Assumption(f"Took {found} as the reading in reverse, from {ends}."))
     origins = {columns.tx: columns.rx, columns.rx: columns.tx, **reverse_of}
@@ -64,20 +64,18 @@ def with_reverse_links(table: Table, columns: LinkColumns, notes: list[str]) -> 
         joined_cells([own, repeated("", table) if (origin := origins[column]) is None else table.columns[origin]])
         for column, own in enumerate(table.columns)
     ]
-    return replace(table, columns=cells, lines=np.tile(table.lines, 2)), bool(others)
+    return replace(table, columns=cells, lines=np.tile(table.lines, 2)), has_others
 
 
 def _reverse_column(table: Table, column: int, first_end_transmits: bool) -> int | None:
     """The one column whose heading names the same quantity in reverse, as rssi_ba does for rssi_ab."""
-    own = meaning_of(table.headings[column])
-    marks = f"{_REVERSE}|{_SECOND_TO_FIRST}" if first_end_transmits else _REVERSE
-    found = []
-    for other, words in enumerate(map(words_in, table.headings)):
-        rest, num_marks = re.subn(rf"\b({marks})\b", "", " ".join(words))
-        is_same_quantity = own is not None and (meaning := meaning_of(rest)) is not None and meaning.key == own.key
-        is_olsr = "".join(words) == OLSR_RATIOS.get("".join(words_in(table.headings[column])))
-        if other != column and ((num_marks and is_same_quantity) or is_olsr):
-            found.append(other)
+    own = table.headings[column]
+    of_olsr = OLSR_RATIOS.get(joined_words(own))
+    found = [
+        other
+        for other, heading in enumerate(table.headings)
+        if other != column and (is_reverse_of(heading, own, first_end_transmits) or joined_words(heading) == of_olsr)
+    ]
     return found[0] if len(found) == 1 else None
 
 
@@ -99,15 +97,21 @@ def over_noise(table: Table, columns: LinkColumns, options: TableOptions, notes:
     return replace(table, columns=cells, unit=Unit.SNR_DB)
 
 
-def note_unused_delivery(table: Table, columns: LinkColumns, options: TableOptions, notes: list[str]) -> None:
-    """Names a column that may also tell how many packets arrive."""
-    if table.producer is not None or options.pdr_column is not None:
-        return
-    for column, heading in enumerate(table.headings):
-        if column in columns or re.search(rf"\b({_REVERSE}|{_SECOND_TO_FIRST}|nlq)\b", " ".join(words_in(heading))):
-            continue
-        is_quality = columns.pdr is None and role_of(heading) is Role.NOT_A_POWER
-        if role_of(heading) is Role.DELIVERED or (is_quality and holds_shares(table, column)):
+def _note_other_readings(table: Table, unused: list[int], notes: list[str]) -> bool:
+    """Names the columns that hold some reading, under a heading that does not tell which."""
+    others = [column for column in unused if names_a_quantity(table.headings[column])]
+    others = [column for column in others if role_of(table.headings[column]) is None and is_numeric(table, column)]
+    if others:
+        listed = " and ".join(title_of(table, column) for column in others)
+        cure = advice("If so, give it rows of its own, or read it with {value_column}.")
+        notes.append(Doubt(f"Did not use {listed}, which may be of the other direction or another channel. ", cure))
+    return bool(others)
+
+
+def _note_other_ratios(table: Table, unused: list[int], has_no_pdr: bool, notes: list[str]) -> None:
+    for column in unused:
+        role = role_of(heading := table.headings[column])
+        if role is Role.DELIVERED or (has_no_pdr and role is Role.NOT_A_POWER and holds_shares(table, column)):
             cure = advice("If it is the share of packets that arrive, give {pdr_column}.", pdr_column=heading)
             notes.append(Assumption(f"Did not use {title_of(table, column)}. ", cure))
 
@@ -115,11 +119,21 @@ def note_unused_delivery(table: Table, columns: LinkColumns, options: TableOptio
 def note_mixed_settings(table: Table, rows: Mask, link_of: Ints, notes: list[str]) -> None:
     """Warns if one link was measured with several transmit powers or rates, whose readings are not comparable."""
     for column, heading in enumerate(table.headings if table.producer is None else ()):
-        if _RADIO_SETTING.fullmatch("".join(words_in(heading))):
+        if _RADIO_SETTING.fullmatch(joined_words(heading)):
             settings, codes = table.columns[column][rows].labels(name_in)
             if len(np.unique(link_of * len(settings) + codes)) > link_of.max() + 1:
                 mixed = f"Merged readings of one link that differ in {title_of(table, column)}. "
                 notes.append(Doubt(mixed, advice("Pick one by, say, {where}.", where=f"{heading}={settings[0]}")))
+
+
+def note_omitted_snr(table: Table, columns: LinkColumns, rows: Mask, notes: list[str]) -> None:
+    """Warns if a packet that has an RSSI, and so was heard, is taken as no link for lack of an SNR."""
+    units = list(map(unit_named_by, table.headings))
+    if columns.value is not None and units[columns.value] is Unit.SNR_DB and Unit.RSSI_DBM in units:
+        rssi, snr = (table.columns[column][rows].numbers() for column in (units.index(Unit.RSSI_DBM), columns.value))
+        if omitted := ((rssi < 0) & np.isnan(snr)).sum():
+            skipped = f"Skipped {counted(omitted, 'row')} with an RSSI but no SNR. "
+            notes.append(Doubt(skipped, "Some programs leave out an SNR of 0. If this one does, fill it in."))
 
 
 def noise_column(

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.files.cells import name_among
-from relayselect.files.headings import Role, role_of
+from relayselect.files.headings import ENDS, Role, role_of
 from relayselect.files.refusals import refusal
 from relayselect.files.table import Column, Table
 from relayselect.text import quoted
@@ -15,8 +14,7 @@ from relayselect.text import quoted
 RECEIVER = "receiver (given)"
 """The heading of the column that `with_receiver` adds."""
 
-_ENDS = (Role.TX, Role.RX, Role.NEIGHBOUR, Role.NODE)
-_ESSENTIAL = (*_ENDS, Role.VALUE, Role.DELIVERED, Role.LOST)
+_ESSENTIAL = (*ENDS, Role.NODE, Role.VALUE, Role.DELIVERED, Role.LOST)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,9 +56,7 @@ def with_receiver(table: Table, name: str) -> Table:
     """The table with a column that names its receiver. A producer's own word on who heard a row still holds."""
     if table.matrix_rows is not None:
         raise refusal("A matrix names its own receivers, so it needs no name for one.")
-    ends = (cells for heading, cells in zip(table.headings, table.columns, strict=True) if role_of(heading) in _ENDS)
-    is_spelt_so = any(cells.holds(lambda cell: cell.startswith("!")).any() for cells in ends)
-    cells = repeated(name if is_spelt_so else name_among(name, ()), table)
+    cells = repeated(name, table)
     if table.producer is not None and table.producer.rx in table.headings:
         stated = table.columns[table.headings.index(table.producer.rx)]
         rows = np.arange(len(table.lines))

@@ -173,6 +173,8 @@ class Table:
     symmetric: bool = False
     nodes: Sequence[str] = ()
     """Nodes that the source lists, with or without links."""
+    aliases: dict[str, str] = field(default_factory=dict)
+    """The node for each other name that the source has for it."""
     noise_dbm: dict[str, float] = field(default_factory=dict)
     """Each node's own noise floor."""
     producer: Producer | None = None

@@ -46,7 +46,7 @@ def measured_fields(
     if fields.get("symmetric") is not None:
         measured["symmetric"] = fields["symmetric"]
     others = {name: value for name, value in fields.items() if name not in (*_POWERS, "nodes")}
-    return _with_names_as_read(others, links.nodes) | measured, lambda: request_fields()["links"]
+    return _with_names_as_read(others, links) | measured, lambda: request_fields()["links"]
 
 
 def _in_dbm(fields: Request, power: str, pointer: str = "") -> float | None:
@@ -68,11 +68,11 @@ def _nodes_in_dbm(nodes: Any) -> list[Fields]:
     return entries
 
 
-def _with_names_as_read(fields: Fields, nodes: list[str]) -> Fields:
+def _with_names_as_read(fields: Fields, links: MeasuredLinks) -> Fields:
     """The fields with each node's name spelt as the reader spells it, so that a graph's own node objects work."""
 
     def as_read(name: object) -> str | None:
-        return None if name is None else name_among(name, nodes)
+        return None if name is None else name_among(name, links.nodes, links._aliases)
 
     spelt = dict(fields)
     if isinstance(fields.get("pairs"), list):

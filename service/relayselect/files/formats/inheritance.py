@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from relayselect.files.cells import text_of
-from relayselect.files.formats.places import ENDS, Place
-from relayselect.files.headings import Role, header_score, role_of
+from relayselect.files.formats.places import Place
+from relayselect.files.headings import ENDS, Role, header_score, role_of
 from relayselect.files.notes import Assumption, Doubt, Option, advice
 from relayselect.files.options import TableOptions
 from relayselect.files.refusals import refusal
@@ -17,7 +17,7 @@ from relayselect.files.source import Allowance
 from relayselect.files.table import Column, Table, named_columns
 from relayselect.text import quoted
 
-_NAMES = ("id", "name", "hostname", "label", "ip", "pubkey", "callsign", "eui", "deveui", "dev_eui", "dev_id")
+_NAMES = ("id", "name", "hostname", "label", "ip", "pubkey", "public_key", "callsign", "eui", "dev_id")
 _SHARED = (Role.TIME, Role.DATE, Role.SNAPSHOT, Role.CHANNEL, Role.NOISE)
 """The roles in which a holder's field holds for its records. Its reading or its status is its own."""
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")

@@ -2,13 +2,15 @@
 
 import json
 import re
+from contextlib import suppress
 from typing import Any
 
 from relayselect.files.refusals import refusal
 
-_BLANKS = re.compile(r"(?:\s|//[^\r\n]*|```\w*|/\*(?s:.*?)\*/|\w+/[^\s{]*+(?= \{))*+")
-"""What may come before and between values: space, comments, Markdown fences and MQTT topics."""
-_START = re.compile(_BLANKS.pattern + r"(?:\{|\[\s*[\[{\]])")
+_LOG_PREFIX = r"(?:(?:data:|\[?\d[\d:./TZ+-]*+\]?|\w+/[^\s{]*+) +)++(?=\{)"
+_BLANKS = re.compile(rf"(?:\s|//[^\r\n]*|```\w*|/\*(?s:.*?)\*/|{_LOG_PREFIX}|(?:\w+/){{2}}\S+ \w+$)*+", re.MULTILINE)
+"""What may come before and between values: space, comments, Markdown fences, a log's times and MQTT topics."""
+_START = re.compile(_BLANKS.pattern + r"(?:\{|\[\s*[\[{\]])", re.MULTILINE)
 _K7_HEADER = re.compile(r"\s*\{[^\r\n]*\}[ \t,;]*[\r\n]\s*[^\s{}\],]")
 
 
@@ -18,7 +20,7 @@ def is_json(text: str) -> bool:
 
 def parse_json(text: str) -> Any:
     """The value in the text, or the list of them if it holds one after another, as JSON Lines does."""
-    decoder = json.JSONDecoder()
+    decoder = json.JSONDecoder(object_hook=_with_inner_json if '"{\\"' in text else None)
     values = []
     position = 0
     try:
@@ -31,3 +33,12 @@ def parse_json(text: str) -> Any:
     except (RecursionError, ValueError):
         raise refusal("The JSON is nested too deeply, or holds a number of absurd length.") from None
     return values[0] if len(values) == 1 else values
+
+
+def _with_inner_json(record: dict[str, Any]) -> dict[str, Any]:
+    """An MQTT logger keeps each message as a string of JSON."""
+    for key, value in record.items():
+        if isinstance(value, str) and value.startswith('{"'):
+            with suppress(json.JSONDecodeError):
+                record[key] = json.loads(value)
+    return record

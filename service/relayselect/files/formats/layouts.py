@@ -8,9 +8,11 @@ from relayselect.files.formats.orientation import stated_in
 from relayselect.files.formats.rows import COMMENT_MARKS, ROWS_ABOVE_TABLE, TidyRow, take_rows, tidied
 from relayselect.files.formats.tossim import is_tossim, read_tossim
 from relayselect.files.headings import header_score, words_in
+from relayselect.files.notes import Assumption
 from relayselect.files.options import TableOptions
 from relayselect.files.refusals import refusal
 from relayselect.files.table import RowBlock, RowStream, Table, note_skipped, table_of, texts_in
+from relayselect.text import quoted
 
 
 def table_in_rows(rows: RowStream, options: TableOptions, notes: list[str]) -> Table:
@@ -108,6 +110,7 @@ def _headings(header: TidyRow) -> list[str]:
 def _body(rows: RowStream, header: list[str], width: int, notes: list[str]) -> RowStream:
     """The rows that are not blank, comments or the header again."""
     skipped = []
+    doubtful = None
     for item in rows:
         if isinstance(item, RowBlock) and len(item.columns) <= width and _is_plain(item, header):
             yield item
@@ -116,11 +119,18 @@ def _body(rows: RowStream, header: list[str], width: int, notes: list[str]) -> R
             is_note_in_margin = len(row.cells) > width and sum(map(bool, row.cells[:width])) < 2
             if row.is_comment or row.cells == header or is_note_in_margin:
                 skipped.append(row.line)
+                could_be_link = row.has_number and len(row.cells) == width and row.cells[0][1:2].isalpha()
+                doubtful = doubtful or (row if row.is_comment and could_be_link else None)
             elif len(row.cells) > width:
                 raise refusal(row.too_wide(width))
             else:
                 yield row
     note_skipped(skipped, "of comments or repeated headings", notes)
+    if doubtful:
+        name = quoted(doubtful.cells[0])
+        notes.append(
+            Assumption(f"Took line {doubtful.line} as a comment. If {name} is a node, put it in single quotes.")
+        )
 
 
 def _is_plain(block: RowBlock, header: list[str]) -> bool:

@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from relayselect.files.cells import text_of, truth_in
+from relayselect.files.cells import name_in, text_of, truth_in
 from relayselect.files.formats.expressions import picked
 from relayselect.files.formats.inheritance import is_name, table_at
 from relayselect.files.formats.layouts import table_in_rows
-from relayselect.files.formats.places import ENDS, LINK_LISTS, Place, PlaceFinder
-from relayselect.files.headings import Role, header_score, role_of
+from relayselect.files.formats.places import LINK_LISTS, Place, PlaceFinder
+from relayselect.files.headings import ENDS, Role, header_score, role_of
 from relayselect.files.notes import Doubt, Option, joined
 from relayselect.files.options import TableOptions
 from relayselect.files.producers import table_of_producer
@@ -154,8 +154,9 @@ def _as_graph(table: Table, links: Place) -> Table:
         metric = "".join(metrics) or "cost"
         table = replace(table, headings=[metric if heading == "cost" else heading for heading in table.headings])
     nodes = list(chain.from_iterable(graph["nodes"] for graph in graphs if isinstance(graph.get("nodes"), list)))
-    key = "id" if any(isinstance(node, Mapping) and "id" in node for node in nodes) else "name"
-    names = [text_of(node[key]) for node in nodes if isinstance(node, Mapping) and key in node]
+    records = [node if isinstance(node, Mapping) else {"id": node} for node in nodes if not isinstance(node, list)]
+    key = next((key for key in ("id", "name", "label") if any(key in node for node in records)), "id")
+    names = [text_of(node[key]) for node in records if key in node]
     if len(graphs) == 1 and len(names) == len(nodes):
         table = _with_positions_named(table, names)
     return replace(table, nodes=names, symmetric=bool(graphs) and all(map(_is_undirected, graphs)))
@@ -163,14 +164,15 @@ def _as_graph(table: Table, links: Place) -> Table:
 
 def _with_positions_named(table: Table, names: list[str]) -> Table:
     """D3's links may give their ends as positions in the list of nodes."""
-    ends = [index for index, heading in enumerate(table.headings) if heading in ("source", "target")]
+    ends = [index for index, heading in enumerate(table.headings) if heading in ("source", "target", "from", "to")]
     used = {text for index in ends for text in table.columns[index].labels(str)[0]}
-    if not used <= set(map(str, range(len(names)))) - set(names):
+    aliases = {str(position): name_in(name) for position, name in enumerate(names)}
+    if not used <= set(aliases) or used <= set(aliases.values()):
         return table
     columns = list(table.columns)
     for index in ends:
         columns[index] = Column.of_texts(names)[columns[index].numbers().astype(int)]
-    return replace(table, columns=columns)
+    return replace(table, columns=columns, aliases=aliases)
 
 
 def _is_undirected(graph: Mapping[str, Any]) -> bool:

@@ -12,14 +12,13 @@ from itertools import chain, islice
 from typing import Any
 
 from relayselect.files.cells import number_in, text_of
-from relayselect.files.headings import Role, header_score, role_of
+from relayselect.files.headings import ENDS, Role, header_score, role_of
 from relayselect.files.options import TableOptions
 from relayselect.files.refusals import refusal
 from relayselect.files.source import Allowance
 from relayselect.files.table import MOST_COLUMNS
 
 DEEPEST = 40
-ENDS = (Role.TX, Role.RX, Role.NEIGHBOUR)
 LINK_LISTS = ("links", "edges")
 CONTAINERS = (Mapping, list, tuple)
 
@@ -85,7 +84,7 @@ class PlaceFinder:
         fields = {"": plain} if any(value is not None for value in plain) else {}
         objects = [value if isinstance(value, Mapping) else {} for value in values]
         keys = list(dict.fromkeys(chain.from_iterable(objects)))
-        if keys and _are_collections(objects, keys, "" if is_own else name, place.keys if is_own else []):
+        if keys and _are_collections(objects, keys, "" if is_own else name, place.keys):
             rows = [row for row, entries in enumerate(objects) for _ in entries]
             entries = [entry for each in objects for entry in each.values()]
             inner_keys = list(map(text_of, chain.from_iterable(objects)))
@@ -178,9 +177,7 @@ def _first_fields(value: Any) -> list[Any]:
     """The names of the fields in the first record at or within a value."""
     for _ in range(DEEPEST):
         items = dict(islice(value.items(), _SAMPLE)) if isinstance(value, Mapping) else {}
-        if any(
-            not isinstance(item, CONTAINERS) or role_of(text_of(key)) is Role.NEIGHBOUR for key, item in items.items()
-        ):
+        if any(not isinstance(item, CONTAINERS) or role_of(text_of(key)) in ENDS for key, item in items.items()):
             return list(items)
         value = next(iter(items.values() or (value if isinstance(value, list | tuple) else ())), None)
     return []

@@ -11,6 +11,7 @@ from relayselect.files.source import Allowance, reporting_damage
 
 _ENTRY = re.compile(r"""\s*(?:-|---|\S+:|[\w "'-]+:)(?:\s|$)""")
 _NESTING = re.compile(r"\s*- |\s+\S+:|.*: [\[{&]")
+_LONG_TEXT = re.compile(r": [|>]-?\r?\n( +).*\n(?:\1.*\n|\r?\n)*")
 _CHARACTERS_TO_SNIFF = 10_000
 _MOST_GROWTH = 100
 """How many times larger its aliases may make a file."""
@@ -28,7 +29,8 @@ for _tag in ("bool", "int", "float", "timestamp"):
 
 def is_yaml(text: str) -> bool:
     """Whether most lines are entries, and some are nested. The titles above a table are not."""
-    lines = [line for line in text[:_CHARACTERS_TO_SNIFF].splitlines() if line.strip()[:1] not in ("", "#")]
+    head = _LONG_TEXT.sub(":\n", text[:_CHARACTERS_TO_SNIFF])
+    lines = [line for line in head.splitlines() if line.strip()[:1] not in ("", "#")]
     entries = [line for line in lines if _ENTRY.match(line)]
     return len(entries) > 0.75 * len(lines) and any(map(_NESTING.match, entries))
 

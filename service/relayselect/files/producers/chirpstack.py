@@ -9,7 +9,7 @@ from dataclasses import replace
 from relayselect.files.producers.lorawan import UPLINKS, device_names, receptions, with_snr_if_kept
 from relayselect.files.producers.record import Heard, Record
 
-SIGNS = ({"rxinfo", "deviceinfo"}, {"rxinfo", "deveui"}, {"rxinfo", "devicename"})
+SIGNS = tuple({"rxinfo", device} for device in ("deviceinfo", "deveui", "devicename", "devaddr"))
 PRODUCER = replace(UPLINKS, name="ChirpStack uplinks")
 
 
@@ -19,7 +19,7 @@ def links_in(uplinks: list[Record], _: list[str]) -> list[Heard]:
     rates = [_rate(uplink["tx_info"]) for uplink in uplinks]
     links: list[Heard] = []
     for uplink, device, rate in zip(uplinks, devices, rates, strict=True):
-        sender = names.get(device.text("dev_eui")) or device.text("device_name", "dev_eui")
+        sender = names.get(device.text("dev_eui")) or device.text("device_name", "dev_eui", "dev_addr")
         heard = uplink.entries("rx_info")
         # Version 3 may have only the clocks of those gateways that have GPS.
         time = uplink.time("time", "published_at") or max((each.text("time") for each in heard), default="")

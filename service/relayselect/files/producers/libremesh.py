@@ -10,7 +10,7 @@ from relayselect.files.notes import Assumption
 from relayselect.files.producers.record import Heard, Record
 from relayselect.files.table import Producer
 
-SIGNS = tuple({"srcmac", "dstmac", "signal", other} for other in ("chains", "iface"))
+SIGNS = tuple({"srcmac", "dstmac", "signal", other} for other in ("chains", "iface", "rxrate"))
 PRODUCER = Producer(
     name="LibreMesh station tables", tx="dst_mac", rx="src_mac", value="signal", time=None, missing_row="untried"
 )
@@ -21,4 +21,4 @@ def links_in(stations: list[Record], notes: list[str]) -> Iterator[Heard]:
         notes.append(Assumption("Each radio is a node, so no route passes between two radios of one router."))
     for station in stations:
         cells = {"signal": station.number("signal")}
-        yield Heard(station.text("dst_mac").lower(), station.text("src_mac").lower(), cells, station)
+        yield Heard(station.text("dst_mac"), station.text("src_mac"), cells, station)

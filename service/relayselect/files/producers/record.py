@@ -49,6 +49,11 @@ class Record:
                 return text_of(value[:_LONGEST_TEXT] if isinstance(value, str) else value)[:_LONGEST_TEXT]
         return ""
 
+    def texts(self, name: str) -> list[str]:
+        """The items of a field that is a list."""
+        value = self._by_name.get(folded(name))
+        return list(map(text_of, value)) if isinstance(value, list) else []
+
     def number(self, *names: str) -> float | None:
         return number_in(self.text(*names))
 

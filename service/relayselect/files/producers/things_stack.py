@@ -14,6 +14,7 @@ PRODUCER = replace(UPLINKS, name="The Things Stack uplinks")
 
 
 def links_in(uplinks: list[Record], _: list[str]) -> list[Heard]:
+    uplinks = [uplink for uplink in uplinks if uplink.text("simulated").lower() != "true"]  # the console's tests
     devices = [uplink["end_device_ids"] for uplink in uplinks]
     names = device_names((device.text("dev_eui"), device.text("device_id")) for device in devices)
     rates = [uplink["uplink_message"]["settings"]["data_rate"] for uplink in uplinks]
