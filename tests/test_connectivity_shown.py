@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import relayselect
+from relayselect.cli import app
 from servers import ROOT, run_command
 
 HILLS = [ROOT / "examples/hills.csv", "--threshold-db", "-7.5", "--gateway", "town"]
@@ -35,8 +36,9 @@ def test_the_tables_say_when_they_count_on_sites_without_a_radio():
     assert "sites are built: d" in str(relayselect.inspect(RING, thresholds_db=3, symmetric=True, nodes=nodes))
 
 
-def test_links_that_were_measured_one_way_only_get_advice():
-    assert "symmetric" in str(relayselect.inspect(RING, thresholds_db=3))
+@pytest.mark.parametrize("call", [relayselect.inspect, relayselect.backbone])
+def test_links_that_were_measured_one_way_only_get_advice(call):
+    assert "symmetric" in str(call(RING, thresholds_db=3))
 
 
 def test_a_map_tells_its_roles_apart_without_colour():
@@ -47,3 +49,55 @@ def test_a_map_tells_its_roles_apart_without_colour():
     assert markers.keys() == {"node", "cut off", "single point of failure"} and len(set(markers.values())) == 3
     dashes = {lines.get_label(): str(lines.get_linestyle()) for lines in ax.collections}
     assert len({dashes["route"], dashes["backup"], dashes["link to mend"]}) == 3
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command in a folder with a trace in which `a` falls deaf, and gives what it printed."""
+    monkeypatch.chdir(tmp_path)
+    rows = [f"{sweep},{link},20,1" for sweep in range(10) for link in ("a,g", "b,g", "g,b", "g,a")][:-1]
+    (tmp_path / "trace.csv").write_text("\n".join(["sweep,src,dst,snr,pdr", *rows]))
+
+    def run(command):
+        app(command.split(), standalone_mode=False)
+        return capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("flags", "num_working", "said"),
+    [
+        ("--min-pdr 0.8", 1, "note: Each link is judged by its worst snapshot"),
+        ("--min-pdr 0.8 --no-snapshots", 2, None),
+        ("--threshold-db 3", 2, "warning: Each link is judged by its mean level"),
+        ("--threshold-db 3 --snapshots", 1, None),
+        ("--threshold-db 3 --max-link-outage 0.05", 1, "note: Each link is judged by its worst snapshot"),
+    ],
+)
+def test_the_command_says_how_it_judged_a_trace_unless_it_was_told(run, flags, num_working, said):
+    printed = run(f"inspect trace.csv --gateway g --json {flags}")
+    assert json.loads(printed.out)["num_working"] == num_working
+    assert said in printed.err if said else "is judged" not in printed.err
+
+
+@pytest.mark.parametrize(("wanted", "num_connections"), [({}, 3), ({"gateways": ["a"]}, 2)])
+def test_a_flag_overrides_one_field_of_a_whole_request_and_keeps_the_rest(run, tmp_path, wanted, num_connections):
+    links = [{"tx": "a", "rx": "b", "pdr": 0.9}, {"tx": "b", "rx": "c", "pdr": 0.6}]
+    (tmp_path / "request.json").write_text(json.dumps({"links": links, "symmetric": True, "min_pdr": 0.5} | wanted))
+    answer = json.loads(run("backbone request.json --min-pdr 0.8 --json").out)
+    assert (answer["num_working"], answer["num_connections"]) == (1, num_connections)
+
+
+def test_ratios_from_levels_are_called_an_estimate_in_tables_maps_and_geojson(run, tmp_path):
+    (tmp_path / "levels.csv").write_text("src,dst,rssi_dbm\na,g,-80\ng,a,-80\n")
+    (tmp_path / "nodes.csv").write_text("name,latitude,longitude\na,47,11\ng,47.1,11\n")
+    flags = "--min-pdr 0.8 --sensitivity-dbm -97 --nodes nodes.csv --plot map.svg -o map.geojson"
+    assert "estimated delivery" in run(f"inspect levels.csv {flags}").out
+    assert "estimated pdr" in (tmp_path / "map.svg").read_text()
+    assert json.loads((tmp_path / "map.geojson").read_text())["features"][-1]["properties"]["pdr_estimated"] is True
+
+
+def test_a_link_of_0_db_is_not_taken_for_one_that_was_never_measured():
+    [entry] = relayselect.inspect([("a", "b", 0), ("b", "a", 9)], thresholds_db=3).unreachable
+    assert "Mending" in entry.detail and "symmetric" not in entry.detail

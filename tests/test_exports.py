@@ -79,13 +79,15 @@ def test_the_frame_is_the_shortest_with_a_beacon_slot_in_which_every_cell_visits
 def test_the_trees_of_two_gateways_share_a_clock_over_their_best_link():
     saved = as_json(two_trees(("a", "c", 0.8), ("g", "h", 0.2)))
     assert saved["stack"]["time_sources"] == {"a": "g", "c": "a", "b": "c", "h": "b"}
-    assert saved["notes"] == ['"c" takes its time from "a" in another gateway\'s tree, over a link of 64% both ways.']
+    assert saved["notes"][1:] == [
+        '"c" takes its time from "a" in another gateway\'s tree, over a link of 64% both ways.'
+    ]
 
 
 def test_a_gateway_that_no_link_joins_to_the_first_keeps_its_own_time():
     saved = as_json(two_trees())
     assert saved["stack"]["time_sources"] == {"a": "g", "b": "h", "c": "b"}
-    assert '"h" starts a network of its own' in saved["notes"][0]
+    assert '"h" starts a network of its own' in saved["notes"][-1]
 
 
 @pytest.mark.parametrize("kind", ["contiki-ng", "tsch-sim", "json"])
@@ -94,9 +96,24 @@ def test_an_estimate_is_called_one_in_the_files(kind):
     assert "is an estimate" not in "".join(texts(kind, chain()).values())
 
 
+def test_an_export_says_when_its_cells_miss_the_target():
+    assert 'missed by 1 node with cells, such as "leaf"' in export("csv", chain()).notes[0]
+    assert export("csv", chain(), delivery=0.5).notes == []
+
+
+def test_an_export_keeps_to_the_memory_budget():
+    request = chain() | {
+        "format": "csv",
+        "nodes": None,
+        "links": links(*[(f"n{n}", "g", [0.9] * 1000) for n in range(1000)]),
+    }
+    with pytest.raises(InvalidInputError, match="memory budget is 64"):
+        prepare_export(request, Budget(memory_mib=64))
+
+
 def test_the_csv_keeps_a_name_from_running_in_a_spreadsheet_and_marks_an_estimate():
     rows = list(csv.DictReader(io.StringIO(texts("csv", chain(ODD_NAME), pdr_estimated=True)["slotframe.csv"])))
-    assert [row["tx"] for row in rows if row["type"] == "beacon"] == ["g", "relay", f"'{ODD_NAME}"]
+    assert {row["tx"] for row in rows if row["type"] == "beacon"} == {"g", "relay", f"'{ODD_NAME}"}
     assert {(row["pdr_estimated"], row["format_version"]) for row in rows} == {("True", "1")}
 
 
@@ -129,7 +146,7 @@ def test_addresses_come_from_the_table_or_from_names_that_are_addresses():
     g, leaf = ADDRESSES["g"], ADDRESSES["leaf"]
     named = {"links": links((leaf, g, 1), (g, leaf, 1)), "gateways": [g], "cells": cells((0, 0, leaf, g))}
     assert written in texts("contiki-ng", named)["slotframe-plan.h"]
-    assert "Cooja" in export("contiki-ng", chain()).notes[0]
+    assert "Cooja" in export("contiki-ng", chain()).notes[1]
 
 
 @pytest.mark.parametrize(("queue_size", "ring"), [(2, 4), (7, 8), (8, 16), (127, 128)])

@@ -1,6 +1,7 @@
 """`relayselect slotframe`, the evaluation of what it saves, and what route and schedule say of delivery."""
 
 import json
+import re
 import shlex
 import shutil
 import time
@@ -76,12 +77,27 @@ def test_a_saved_frame_is_evaluated_with_the_settings_and_packets_that_it_was_pl
     (tmp_path / "printed.json").write_text(json.dumps(planned))
     evaluated = ask(f"evaluate vineyard.csv --plan {saved}")
     assert evaluated["cells"] == planned["cells"]
-    assert sorted(evaluated["settings"].pop("gateways")) == sorted(planned["settings"].pop("gateways"))
     assert evaluated["settings"] == planned["settings"]
     for name, node in nodes_of(planned).items():
         again = nodes_of(evaluated)[name]  # on other draws
         assert again["latency_ms"] == approx(node["latency_ms"], abs=5)
         assert again | {"latency_ms": 0} == approx(node | {"latency_ms": 0}, abs=0.05)
+
+
+@pytest.mark.parametrize("saved", ["frame.csv", "frame.json"])
+def test_a_saved_frame_keeps_a_gateway_and_a_relay_that_have_no_cells(ask, tmp_path, saved):
+    (tmp_path / "star.csv").write_text("src,dst,pdr\na,g,1\nspare,g,0.9\nh,g,0.9\n")
+    (tmp_path / "nodes.csv").write_text("name,packets\nspare,0\n")
+    ask(f"slotframe star.csv --symmetric --gateway g --gateway h --nodes nodes.csv -o {saved}")
+    evaluated = ask(f"evaluate star.csv --symmetric --plan {saved}")
+    assert (evaluated["below_target"], nodes_of(evaluated)["h"]["hops"]) == ([], 0)
+
+
+def test_a_relay_whose_rows_were_deleted_does_not_become_a_gateway(ask, tmp_path):
+    ask("slotframe fading.csv --gateway g -o frame.csv")
+    rows = (tmp_path / "frame.csv").read_text().splitlines()
+    (tmp_path / "frame.csv").write_text("\n".join(row for row in rows if not re.match(r"data,\d+,\d+,m,", row)))
+    assert nodes_of(ask("evaluate fading.csv --plan frame.csv"))["a"]["delivery"] == 0
 
 
 def test_a_node_that_the_fresh_table_lacks_is_taken_as_down(run, tmp_path):
@@ -154,6 +170,11 @@ def test_the_picture_names_the_nodes_also_those_without_a_route(run, tmp_path):
     assert "1 below target" in picture
 
 
+def test_a_mesh_of_gateways_alone_has_a_picture(run, tmp_path):
+    run("slotframe fading.csv --gateway g --gateway m --gateway a --plot frame.svg")
+    assert "0 cells in 0 slots" in (tmp_path / "frame.svg").read_text()
+
+
 def test_a_thousand_nodes_fit_a_screen_with_the_worst_first():
     shared = {"parent": "g", "hops": 1, "packets": 1, "latency_ms": 10, "forwarded": 0, "num_cells": 1, "duty_cycle": 0}
     nodes = [{"name": f"n{number}", "delivery": 1 - number / 1000, **shared} for number in range(1000)]
@@ -170,15 +191,15 @@ def test_a_thousand_nodes_fit_a_screen_with_the_worst_first():
 def test_long_work_shows_a_bar_on_a_terminal_only(capsys, monkeypatch, is_terminal):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
-    with time_bar("Planning", 2):
+    with time_bar(2000):
         time.sleep(0.55)
-    assert ("Planning" in capsys.readouterr().err) == is_terminal
+    assert ("━" in capsys.readouterr().err) == is_terminal
 
 
 @pytest.mark.parametrize("command", ["route", "schedule"])
 def test_a_plan_without_retries_reports_what_the_traces_pdr_says_it_loses(run, ask, command):
     command = f"{command} fading.csv --pair a:g --threshold-db 3"
-    assert "By the trace's pdr, 27.5% of the packets are lost" in run(command).err
+    assert "27.5% of its worst pair's packets are lost" in run(command).err
     figures = ask(f"{command} --holdout 0.5")["holdout"]["on_snapshots"]
     assert (figures["later_packet_loss"], figures["later_loss_by_pdr"]) == (0, approx(0.5))
     printed = run(f"{command} --holdout 0.5")

@@ -10,6 +10,7 @@ from relayselect.errors import invalid
 from relayselect.intake.fields import validated
 from relayselect.intake.link_table import read_link_table
 from relayselect.model.arrays import Floats, Ints
+from relayselect.model.graph import LinkTable
 from relayselect.model.proportions import wilson_interval
 from relayselect.operations.evaluate import margins_by_snapshot
 from relayselect.schemas.arguments import as_document
@@ -44,6 +45,12 @@ class Trial(NamedTuple):
     """The share of all pairs' packets that do not arrive, unserved ones included."""
 
 
+def link_table_in(request: Mapping[str, Any]) -> LinkTable:
+    """The links and nodes of any request that has them."""
+    mesh = {name: value for name, value in request.items() if name in MeshFields.model_fields}
+    return read_link_table(validated(MeshFields, as_document(mesh)))
+
+
 def with_plan(request: Mapping[str, Any], answer: Evaluation | ScheduleEvaluation) -> dict[str, Any]:
     """The request that evaluates an answer's routes or slots. That of an evaluation of routes has them already."""
     if isinstance(answer, ScheduleEvaluation):
@@ -61,15 +68,13 @@ def plan_margins(request: Mapping[str, Any], answer: Evaluation | ScheduleEvalua
     return margins
 
 
-def loss_by_pdr(request: Mapping[str, Any], answer: Evaluation | ScheduleEvaluation) -> float | None:
+def loss_by_pdr(request: Mapping[str, Any], answer: Routing | ScheduleEvaluation) -> float | None:
     """The share of all pairs' packets that the links' `pdr` says are lost, unserved ones included.
 
     It is None unless every hop that is heard has a `pdr`.
     """
-    mesh = {name: value for name, value in request.items() if name in MeshFields.model_fields}
-    table = read_link_table(validated(MeshFields, as_document(mesh)))
-    routes = answer.routes if isinstance(answer, Routing | ScheduleEvaluation) else request["routes"]
-    shares = [table.delivery_along([table.index[name] for name in route]) if route else 0.0 for route in routes]
+    table = link_table_in(request)
+    shares = [table.delivery_along([table.index[name] for name in route]) if route else 0.0 for route in answer.routes]
     known = [share for share in shares if share is not None]
     return None if table.delivery is None or len(known) < len(shares) else 1 - sum(known) / len(known)
 

@@ -7,19 +7,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from relayselect.cli.requests import Operation, ask
 from relayselect.cli.terminal import say, writing
+from relayselect.files.saved_frames import saved_fields
 from relayselect.printing.answers import blocks_of, deliveries_of
 from relayselect.printing.terminal import print_blocks
 from relayselect.schemas.responses import Evaluation, RouteEvaluation, Routing
 from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import ScheduleEvaluation
+from relayselect.schemas.slotframe import SlotframeEvaluation
 
 if TYPE_CHECKING:
     from relayselect.holdout import History
 
 Answer = Evaluation | ScheduleEvaluation
 
-_POOR_DELIVERY = 0.99
-"""What a slotframe promises by default."""
+_POOR_LOSS = 0.01
+"""What a slotframe allows by default."""
 
 
 class Output(NamedTuple):
@@ -35,7 +37,8 @@ def answer_request(operation: Operation, request: dict[str, Any], output: Output
     answer = ask(operation, request, output.url)
     print_result(request, answer, output.as_json)
     advise_schedule(request, answer)
-    advise_slotframe(answer)
+    if isinstance(answer, RouteEvaluation | ScheduleEvaluation):
+        advise_slotframe(1 - min(deliveries_of(answer), default=1.0), "of its worst pair's packets are lost")
     write_plot(output.plot, request, answer)
     return answer
 
@@ -43,6 +46,7 @@ def answer_request(operation: Operation, request: dict[str, Any], output: Output
 def print_result(request: dict[str, Any], answer: Result, as_json: bool, **more_json: object) -> None:
     """Tables, or JSON with all but ASCII escaped, so that it is valid whatever the encoding of the stream."""
     if as_json:
+        more_json |= saved_fields(request) if isinstance(answer, SlotframeEvaluation) else {}
         print(json.dumps(json.loads(answer.model_dump_json()) | more_json, separators=(",", ":")))
     else:
         print_blocks(blocks_of(answer, request))
@@ -58,16 +62,10 @@ def advise_schedule(request: dict[str, Any], answer: object) -> None:
             say(f"note: {reason} Try relayselect schedule.")
 
 
-def advise_slotframe(answer: object) -> None:
+def advise_slotframe(loss: float, of_what: str) -> None:
     """Point to `slotframe` if packets are lost on links that meet their thresholds."""
-    if not isinstance(answer, RouteEvaluation | ScheduleEvaluation):
-        return
-    worst = min(deliveries_of(answer), default=1.0)
-    if worst < _POOR_DELIVERY:
-        say(
-            f"note: This plan has no retries, so a pair loses up to {1 - worst:.1%} of its packets. "
-            "relayselect slotframe plans retries for a delivery target."
-        )
+    if loss > _POOR_LOSS:
+        say(f"note: This plan has no retries, so {loss:.1%} {of_what}. relayselect slotframe plans retries.")
 
 
 def write_plot(path: Path | None, request: dict[str, Any], answer: Result, history: "History | None" = None) -> None:

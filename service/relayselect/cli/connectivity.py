@@ -8,23 +8,25 @@ from typer import Option
 
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
-from relayselect.cli.requests import ask, read_request
-from relayselect.cli.terminal import PICTURES, check_output, writing
+from relayselect.cli.requests import WANTED, holds_request, read_request
+from relayselect.cli.terminal import check_output, reported_notes, writing
+from relayselect.files.notes import Assumption, Doubt
 from relayselect.files.options import TableOptions
 from relayselect.model.terms import Operation
 
-UsableDb = Annotated[float | None, Option(help="The SNR that makes a link usable. It must hold both ways.")]
+UsableDb = Annotated[list[float] | None, Option(help="The SNR that makes a link usable. It must hold both ways.")]
 MinPdr = Annotated[float | None, Option(metavar="SHARE", help="Or the delivery ratio that does, like 0.8.")]
-Gateways = Annotated[
-    list[str] | None, Option(metavar="NAME", help="Each node wants any one of these. Without, it wants every node.")
-]
+EachSnapshot = Annotated[bool | None, Option(help="Judge a trace by its bad moments, as --min-pdr does by default.")]
 HopLimit = Annotated[int | None, Option(help="Count only routes of at most this many hops.")]
-LinkOutage = Annotated[
-    float | None, Option(metavar="SHARE", help="With snapshots, the share in which a usable link may fail (0.01).")
-]
-GeoJson = Annotated[
-    Path | None, Option("--output", "-o", "--geojson", help="Write the map into this .geojson file. Needs --nodes.")
-]
+GeoJson = Annotated[Path | None, Option("--output", "-o", help="Write the map into this .geojson file. Needs --nodes.")]
+
+_MARKS = (*WANTED, "thresholds", "thresholds_db", "min_pdr")
+"""Of a whole request. One that wants every two nodes has neither pairs nor gateways."""
+_BY_SNAPSHOTS = "Each link is judged by its worst snapshot that --max-link-outage leaves; --no-snapshots takes means."
+_BY_MEANS = (
+    "Each link is judged by its mean level when it was heard, which hides fades and receivers that fell deaf. "
+    "Give --snapshots to count those, or --no-snapshots to confirm."
+)
 
 
 @with_file_flags
@@ -33,23 +35,26 @@ def inspect(
     reading: TableOptions,
     threshold_db: UsableDb = None,
     min_pdr: MinPdr = None,
-    gateway: Gateways = None,
+    gateway: o.Gateways = None,
     pair: o.Pairs = None,
     max_hops: HopLimit = None,
     candidates: Annotated[bool, Option(help="Whether the candidate sites of --nodes count as built.")] = True,
     tx_power_dbm: o.TxPowerDbm = None,
     noise_power_dbm: o.NoisePowerDbm = None,
-    snapshots: o.Snapshots = False,
-    max_link_outage: LinkOutage = None,
+    snapshots: EachSnapshot = None,
+    max_link_outage: o.LinkOutage = None,
     url: o.Url = None,
     as_json: o.AsJson = False,
     output: GeoJson = None,
     plot: o.Plot = None,
     time_limit_ms: Annotated[float | None, Option(help="Return what is known by then. The default is 10000.")] = None,
 ) -> None:
-    """Find where a mesh is fragile: single points of failure, one-way links, who is cut off, and backup routes."""
+    """Find where a mesh is fragile: single points of failure, one-way links, who is cut off, and backup routes.
+
+    Without --gateway or --pair, every two nodes want a connection.
+    """
     flags = o.given_flags(
-        None if threshold_db is None else [threshold_db],
+        threshold_db,
         min_pdr=min_pdr,
         max_hops=max_hops,
         tx_power_dbm=tx_power_dbm,
@@ -71,14 +76,14 @@ def backbone(
     reading: TableOptions,
     threshold_db: UsableDb = None,
     min_pdr: MinPdr = None,
-    gateway: Gateways = None,
+    gateway: o.Gateways = None,
     pair: o.Pairs = None,
     max_hops: HopLimit = None,
     survive_failure: Annotated[bool | None, Option(help="Whether to outlast the failure of any one node.")] = None,
     tx_power_dbm: o.TxPowerDbm = None,
     noise_power_dbm: o.NoisePowerDbm = None,
-    snapshots: o.Snapshots = False,
-    max_link_outage: LinkOutage = None,
+    snapshots: EachSnapshot = None,
+    max_link_outage: o.LinkOutage = None,
     url: o.Url = None,
     as_json: o.AsJson = False,
     output: GeoJson = None,
@@ -87,7 +92,7 @@ def backbone(
 ) -> None:
     """Choose the cheapest relays that keep a mesh connected. Give costs and candidate sites with --nodes."""
     flags = o.given_flags(
-        None if threshold_db is None else [threshold_db],
+        threshold_db,
         min_pdr=min_pdr,
         max_hops=max_hops,
         survive_failure=survive_failure,
@@ -106,24 +111,32 @@ def _request(
     flags: dict[str, Any],
     gateways: list[str] | None,
     pairs: list[str] | None,
-    snapshots: bool,
+    snapshots: bool | None,
 ) -> dict[str, Any]:
-    """The request for tables of links, or, where no flag says what is usable or wanted, the one that a file holds."""
+    """The request that a file holds, or the one for tables of links."""
     from relayselect.cli.link_tables import TableQuery, read_pairs, read_table
+    from relayselect.cli.traces import refuse_trace_flags
     from relayselect.errors import invalid
+    from relayselect.files.source import read_bytes
 
+    data = read_bytes(files[0]) if len(files) == 1 and not (gateways or pairs) else None
+    if data is not None and holds_request(data, _MARKS):
+        refuse_trace_flags(bool(snapshots), None)
+        return read_request(files[0], reading, flags, "Then give --gateway or --pair.", data=data, marks=_MARKS)
     if flags.keys().isdisjoint({"thresholds_db", "min_pdr"}):
-        advice = "Say what makes a link usable, like --threshold-db 3 or --min-pdr 0.8."
-        if gateways or pairs or snapshots or len(files) > 1:
-            raise invalid("", advice)
-        return read_request(files[0], reading, flags, advice)
-    table = read_table(files, reading)
+        raise invalid("", "Say what makes a link usable, like --threshold-db 3 or --min-pdr 0.8.")
+    table = read_table(data if data is not None and files[0] == Path("-") else files, reading)
     wanted = o.given_flags(
         None,
         pairs=read_pairs(table, pairs) or None,
         gateways=[table.node_named(name, "--gateway") for name in gateways or ()] or None,
     )
-    return TableQuery(table, flags | wanted, pdr_only="min_pdr" in flags).reported_request(snapshots=snapshots)
+    by_pdr = "min_pdr" in flags or table.unit is None
+    with reported_notes() as notes:
+        if snapshots is None and table.has_snapshots:
+            snapshots = by_pdr or "max_link_outage" in flags
+            notes.append(Assumption(_BY_SNAPSHOTS) if snapshots else Doubt(_BY_MEANS))
+        return TableQuery(table, flags | wanted, pdr_only=by_pdr).request(snapshots=bool(snapshots), notes=notes)
 
 
 def _answer(
@@ -135,17 +148,13 @@ def _answer(
     geojson: Path | None,
     plot: Path | None,
 ) -> None:
-    from relayselect.cli.answers import print_result, write_plot
+    from relayselect.cli.answers import Output, answer_request
     from relayselect.printing.map_features import as_geojson, places_in
 
-    if plot is not None:
-        check_output(plot, PICTURES)
     if geojson is not None:
         check_output(geojson, [".geojson", ".json"], inputs)
         places = places_in(request)
-    answer = ask(operation, request, url)
-    print_result(request, answer, as_json)
+    answer = answer_request(operation, request, Output(url, as_json, plot))
     if geojson is not None:
         with writing(geojson):
             geojson.write_text(json.dumps(as_geojson(answer, places)))
-    write_plot(plot, request, answer)

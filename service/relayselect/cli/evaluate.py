@@ -9,7 +9,7 @@ from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
 from relayselect.cli.requests import holds_request, read_request
 from relayselect.cli.slotframe import DeliveryTarget, QueueSize
-from relayselect.cli.terminal import PICTURES, check_output, reported_notes
+from relayselect.cli.terminal import reported_notes
 from relayselect.files.options import TableOptions
 
 
@@ -43,7 +43,7 @@ def evaluate(
 ) -> None:
     """Measure routes, a schedule, a slotframe or relays in use. The file is a table of links, or a request."""
     from relayselect.cli.answers import Output, answer_request
-    from relayselect.cli.frames import answer_frame, request_for_saved
+    from relayselect.cli.frames import request_for_saved
     from relayselect.cli.link_tables import TableQuery, read_table, split_route
     from relayselect.cli.traces import answer_question, refuse_trace_flags
     from relayselect.errors import invalid
@@ -52,8 +52,6 @@ def evaluate(
     from relayselect.files.source import read_bytes
     from relayselect.schemas.requests import ObjectiveFields
 
-    if plot is not None:
-        check_output(plot, PICTURES)
     if sum(map(bool, (route, plan, relays))) > 1:
         raise invalid("", "Give only one of --route, --plan and --relays.")
     shown = Output(url, as_json, plot)
@@ -71,7 +69,7 @@ def evaluate(
     with reported_notes() as notes:
         in_use = None if plan is None else read_plan(read_bytes(plan), notes)
     if isinstance(in_use, SavedFrame):
-        answer_frame("evaluate", request_for_saved(in_use, file, reading, flags, snapshots), shown)
+        answer_request("evaluate", request_for_saved(in_use, file, reading, flags, snapshots), shown)
         return
     if route:
         in_use = Plan(routes=[split_route(text) for text in route])

@@ -5,7 +5,15 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from relayselect.cli.terminal import PICTURES, check_output
 from relayselect.model.terms import ALGORITHMS
+
+
+def _checked_picture(path: Path | None) -> Path | None:
+    if path is not None:
+        check_output(path, PICTURES)
+    return path
+
 
 NetworkFile = Annotated[Path, Argument(metavar="FILE", help="A JSON request, .npz or .mat; - for standard input.")]
 LinkFile = Annotated[
@@ -21,7 +29,7 @@ AnyFile = Annotated[
 ]
 Url = Annotated[str | None, Option(help="Ask this service instead of solving here. Reads RELAYSELECT_API_KEY.")]
 AsJson = Annotated[bool, Option("--json", help="Print the response as JSON.")]
-Plot = Annotated[Path | None, Option(help="Draw the answer into this .png or .svg file.")]
+Plot = Annotated[Path | None, Option(callback=_checked_picture, help="Draw the answer into this .png or .svg file.")]
 
 Pairs = Annotated[list[str] | None, Option(metavar="SOURCE:DESTINATION", help="Give it once per pair.")]
 Gateway = Annotated[str | None, Option(metavar="NAME", help="Every other node sends one packet to this one.")]
@@ -44,6 +52,9 @@ Hops = Annotated[int | None, Option("--hops", "--num-hops", help="The exact numb
 MaxHops = Annotated[int | None, Option(help="Else the fewest hops up to this (10) that avoid outage.")]
 TwoWay = Annotated[bool | None, Option(help="Whether each link must also work in reverse, for acknowledgements.")]
 Snapshots = Annotated[bool, Option("--snapshots", help="Use each moment of a trace, not each link's mean.")]
+LinkOutage = Annotated[
+    float | None, Option(metavar="SHARE", help="With snapshots, the share in which one link may fail (0.01).")
+]
 Holdout = Annotated[
     float | None,
     Option(metavar="SHARE", help="Keep this last share of the snapshots, like 0.5, to test the plan on."),

@@ -1,11 +1,13 @@
 """Getting a whole request from a file, and having a request answered here or by a service."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from relayselect.cli.options import with_flags
+from relayselect.cli.progress import time_bar
 from relayselect.cli.terminal import reported_notes
 from relayselect.files.options import ArrayOptions
 from relayselect.model.terms import Operation as Operation
@@ -13,7 +15,8 @@ from relayselect.model.terms import Operation as Operation
 if TYPE_CHECKING:
     from relayselect.client import Client
 
-_WANTED = ("pairs", "gateways")
+WANTED = ("pairs", "gateways")
+"""The fields that tell a whole request from a table of links."""
 _TABLE_ENDINGS = (".csv", ".tsv", ".k7", ".xlsx", ".graphml", ".jsonl", ".ndjson")
 
 
@@ -24,6 +27,7 @@ def read_request(
     for_a_table: str,
     hop_axis: int | None = None,
     data: bytes | None = None,
+    marks: Sequence[str] = WANTED,
 ) -> dict[str, Any]:
     """The request in a JSON or array file, with each flag that was given in place of its field.
 
@@ -62,12 +66,12 @@ def read_request(
             f'The file holds {kind_of(document)}. Expected an object like {{"gains": [...], ...}}. '
             f"Is it a link table? {for_a_table}",
         )
-    if "links" in document and document.keys().isdisjoint(_WANTED):
+    if "links" in document and document.keys().isdisjoint(marks):
         raise invalid("", f"The file has links but no pairs. {for_a_table}")
     return with_flags(document, flags)
 
 
-def holds_request(data: bytes) -> bool:
+def holds_request(data: bytes, marks: Sequence[str] = WANTED) -> bool:
     """Whether a file is a whole request over links, which says who sends to whom, rather than a table of them."""
     from relayselect.errors import InvalidInputError
     from relayselect.intake.document import MAX_BULK_VALUES, parse_document
@@ -76,7 +80,7 @@ def holds_request(data: bytes) -> bool:
         document = parse_document(data, MAX_BULK_VALUES)
     except InvalidInputError:
         return False
-    return isinstance(document, dict) and not document.keys().isdisjoint(_WANTED)
+    return isinstance(document, dict) and not document.keys().isdisjoint(marks)
 
 
 def open_client(url: str) -> "Client":
@@ -90,7 +94,8 @@ def ask(operation: Operation, request: dict[str, Any], url: str | None) -> Any:
     from relayselect.library.here import answer_here
 
     call = Call(operation, request)
-    if url is None:
-        return answer_here(call)
-    with open_client(url) as client:
-        return client._answer(call)
+    with time_bar(request.get("time_limit_ms")):
+        if url is None:
+            return answer_here(call)
+        with open_client(url) as client:
+            return client._answer(call)

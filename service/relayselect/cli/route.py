@@ -6,7 +6,7 @@ from typer import Option
 
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
-from relayselect.cli.terminal import PICTURES, check_output, say
+from relayselect.cli.terminal import say
 from relayselect.files.options import TableOptions
 
 
@@ -52,8 +52,6 @@ def route(
     from relayselect.cli.link_tables import TableQuery, read_pairs, read_table, split_route
     from relayselect.cli.traces import answer_question
 
-    if plot is not None:
-        check_output(plot, PICTURES)
     table = read_table(files, reading)
     layers = [[table.node_named(name, "--layer") for name in names.split(",")] for names in layer or ()]
     current_routes = [

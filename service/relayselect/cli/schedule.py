@@ -8,7 +8,7 @@ from typer import Option
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
 from relayselect.cli.requests import read_request
-from relayselect.cli.terminal import PICTURES, check_output, writing
+from relayselect.cli.terminal import check_output, writing
 from relayselect.files.options import TableOptions
 
 
@@ -25,9 +25,7 @@ def schedule(
     two_way: o.TwoWay = None,
     snapshots: o.Snapshots = False,
     holdout: o.Holdout = None,
-    max_link_outage: Annotated[
-        float | None, Option(metavar="SHARE", help="With snapshots, the share in which one hop may fail (0.01).")
-    ] = None,
+    max_link_outage: o.LinkOutage = None,
     url: o.Url = None,
     as_json: o.AsJson = False,
     output: Annotated[
@@ -45,8 +43,6 @@ def schedule(
     from relayselect.errors import invalid
     from relayselect.files.plans import write_schedule
 
-    if plot is not None:
-        check_output(plot, PICTURES)
     if output is not None:
         check_output(output, [".csv"], inputs=[*files, reading.nodes])
     shown = Output(url, as_json, plot)

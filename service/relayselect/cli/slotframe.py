@@ -8,7 +8,7 @@ from typer import Option
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
 from relayselect.cli.requests import read_request
-from relayselect.cli.terminal import PICTURES, check_output
+from relayselect.cli.terminal import check_output
 from relayselect.files.options import TableOptions
 
 DeliveryTarget = Annotated[
@@ -44,15 +44,13 @@ def slotframe(
     time_limit_ms: o.TimeLimitMs = None,
 ) -> None:
     """Plan a TSCH slotframe with retries, in which every node's packets reach a gateway often enough."""
-    from relayselect.cli.answers import Output
-    from relayselect.cli.frames import answer_frame, plan_on_table, stack_fields, write_exports
+    from relayselect.cli.answers import Output, answer_request
+    from relayselect.cli.frames import plan_on_table, stack_fields, write_exports
     from relayselect.cli.link_tables import read_table
     from relayselect.cli.traces import refuse_trace_flags
     from relayselect.errors import invalid
     from relayselect.schemas.schedule import MAX_CHANNELS
 
-    if plot is not None:
-        check_output(plot, PICTURES)
     targets = {kind: folder for kind, folder in (("contiki-ng", contiki_ng), ("tsch-sim", tsch_sim)) if folder}
     if any(folder.is_file() for folder in targets.values()):
         raise invalid("", "An export to a stack needs a folder, and this is a file. Give another name.")
@@ -84,5 +82,5 @@ def slotframe(
         if "gateways" not in request:
             raise invalid("", f"The request has no gateways. {advice}")
         refuse_trace_flags(bool(snapshots), holdout)
-        frame = answer_frame("slotframe", request, shown)
+        frame = answer_request("slotframe", request, shown)
     write_exports(targets, request | for_stack, frame, url)

@@ -7,7 +7,6 @@ from typer import Option
 from relayselect.cli import options as o
 from relayselect.cli.file_flags import with_file_flags
 from relayselect.cli.requests import read_request
-from relayselect.cli.terminal import PICTURES, check_output
 from relayselect.files.options import ArrayOptions
 
 
@@ -35,8 +34,6 @@ def solve(
     """Choose the best relays. Flags override the fields in the file."""
     from relayselect.cli.answers import Output, answer_request
 
-    if plot is not None:
-        check_output(plot, PICTURES)
     flags = o.given_flags(
         threshold_db,
         tx_power_dbm=tx_power_dbm,

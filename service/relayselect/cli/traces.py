@@ -4,19 +4,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relayselect.cli.answers import Answer, Output, advise_schedule, answer_request, print_result, write_plot
+from relayselect.cli.answers import (
+    Answer,
+    Output,
+    advise_schedule,
+    advise_slotframe,
+    answer_request,
+    print_result,
+    write_plot,
+)
 from relayselect.cli.link_tables import TableQuery
 from relayselect.cli.requests import Operation, ask
 from relayselect.cli.terminal import say
 from relayselect.errors import InvalidInputError, invalid
 from relayselect.holdout import History, Trial, first_held_out, loss_by_pdr, plan_margins, trial_of
-from relayselect.printing.blocks import Facts, Table
+from relayselect.printing.blocks import Facts, Grid
 from relayselect.printing.terminal import print_blocks
 from relayselect.schemas.responses import Evaluation, Routing
 from relayselect.text import counted
-
-_POOR_LOSS = 0.01
-"""What a slotframe allows by default."""
 
 
 def answer_question(
@@ -50,8 +55,7 @@ def _note_outage_in_trace(operation: Operation, question: TableQuery, answer: An
     if not question.table.has_snapshots or answer.margin is None:
         return
     try:
-        request = question.request(snapshots=True)
-        margins = plan_margins(request, answer)
+        margins = plan_margins(question.request(snapshots=True), answer)
     except InvalidInputError as error:
         say(f"note: Could not check this answer against each moment of the trace, as --snapshots would. {error}")
         return
@@ -63,8 +67,6 @@ def _note_outage_in_trace(operation: Operation, question: TableQuery, answer: An
             f"note: In the trace, {subject} in outage in {share:.1%} of {margins.shape[1]:,} snapshots. "
             f"--snapshots {purpose}."
         )
-        if question.table.has_pdr and (loss := loss_by_pdr(request, answer)) is not None:
-            say(f"note: By the trace's {_name_of_pdr(request)}, {loss:.1%} of the packets are lost without retries.")
 
 
 def _with_holdout(operation: Operation, question: TableQuery, share: float, output: Output) -> Answer:
@@ -75,7 +77,7 @@ def _with_holdout(operation: Operation, question: TableQuery, share: float, outp
     earlier = question.during(slice(cut))
     request = earlier.request(snapshots=True)
     answer: Answer = ask(operation, request, output.url)
-    plans = {"snapshots": answer, "means": ask(operation, earlier.request(snapshots=False), output.url)}
+    plans: dict[str, Any] = {"snapshots": answer, "means": ask(operation, earlier.request(snapshots=False), output.url)}
     margins = {basis: plan_margins(whole, plan) for basis, plan in plans.items()}
     trials = {basis: trial_of(own, snapshots.sweeps, cut) for basis, own in margins.items()}
     losses: dict[str, float] = {}
@@ -88,12 +90,10 @@ def _with_holdout(operation: Operation, question: TableQuery, share: float, outp
     print_result(request, answer, output.as_json, holdout=parts._asdict() | figures)
     if not output.as_json:
         print()
-        print_blocks(
-            [_trials_table(plans, trials, losses), _explanation(parts, _name_of_pdr(request) if losses else None)]
-        )
+        pdr = "estimated pdr" if question.table.pdr_is_estimated else "pdr"
+        print_blocks([_trials_table(plans, trials, losses), _explanation(parts, pdr if losses else None)])
     advise_schedule(request, answer)
-    if (loss := losses.get("snapshots", 0)) > _POOR_LOSS:
-        say(f"note: This plan has no retries, so {loss:.1%} is lost later. relayselect slotframe plans retries.")
+    advise_slotframe(losses.get("snapshots", 0), "is lost later")
     titled = {f"Planned on {basis}": own for basis, own in margins.items()}
     write_plot(output.plot, request, answer, History(titled, snapshots.times_s, cut))
     return answer
@@ -105,16 +105,12 @@ class _Parts(NamedTuple):
     later_sweeps: int
 
 
-def _name_of_pdr(request: dict[str, Any]) -> str:
-    return "estimated pdr" if request.get("pdr_estimated") else "pdr"
-
-
 def _as_json(plan: Any, trial: Trial, loss: float | None) -> dict[str, Any]:
     figures = {"status": plan.status, "routes": plan.routes, **trial._asdict()}
     return figures if loss is None else figures | {"later_loss_by_pdr": loss}
 
 
-def _trials_table(plans: dict[str, Any], trials: dict[str, Trial], losses: dict[str, float]) -> Table:
+def _trials_table(plans: dict[str, Any], trials: dict[str, Trial], losses: dict[str, float]) -> Grid:
     columns: dict[str, list[object]] = {"Planned on": list(plans)}
     if isinstance(plans["means"], Routing):
         columns["Hops"] = [len(plan.routes[0]) - 1 for plan in plans.values()]
@@ -129,7 +125,7 @@ def _trials_table(plans: dict[str, Any], trials: dict[str, Trial], losses: dict[
         columns["Packets lost later"] = [f"{trial.later_packet_loss:.2%}" for trial in trials.values()]
     if losses:
         columns["Lost by pdr"] = [f"{losses[basis]:.2%}" if basis in losses else "-" for basis in plans]
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), left=["Planned on"])
+    return Grid.of(columns, left=["Planned on"])
 
 
 def _explanation(parts: _Parts, pdr: str | None) -> Facts:

@@ -68,6 +68,8 @@ def installation_of(request: ExportRequest, table: LinkTable, frame: SlotframeEv
     notes = [ESTIMATE] if request.pdr_estimated else []
     if left_out := [node.name for node in frame.nodes if node.hops is None]:
         notes.append(f"Left out {counted(len(left_out), 'node')} with no cells, such as {quoted(left_out[0])}.")
+    if below := [node.name for node in frame.below_target if node.name not in left_out]:
+        notes.append(f"The target is missed by {counted(len(below), 'node')} with cells, such as {quoted(below[0])}.")
     if not request.two_way:
         notes.append("Planned with two_way off. The promise holds only if pdr already counts lost acknowledgements.")
     ratios = table.delivery

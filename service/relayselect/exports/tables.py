@@ -22,16 +22,17 @@ def write_json(plan: Installation) -> dict[str, str]:
 
 
 def write_csv(plan: Installation) -> dict[str, str]:
-    """A `data` row for each cell, and then a `beacon` row for each node. All rows repeat the settings."""
+    """A `data` row for each cell, then a `beacon` or `idle` row for each node. All rows repeat the settings."""
     shared = plan.request.model_dump(include={"delivery", "queue_size", "two_way", "slot_ms", "pdr_estimated"})
     shared["format_version"] = FORMAT_VERSION
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["type", "slot", "channel", "tx", "rx", "time_source", "packets", *shared])
+    writer.writerow(["type", "slot", "channel", "tx", "rx", "time_source", "hops", "packets", *shared])
     for cell in plan.frame.cells:
         names = map(as_spreadsheet_text, (cell.tx, cell.rx))
-        writer.writerow(["data", cell.slot, cell.channel, *names, "", "", *shared.values()])
-    for node in plan.nodes:
+        writer.writerow(["data", cell.slot, cell.channel, *names, "", "", "", *shared.values()])
+    for node in plan.frame.nodes:
+        place = ["idle", "", ""] if node.hops is None else ["beacon", plan.beacon_slot, 0]
         names = map(as_spreadsheet_text, (node.name, "", plan.time_sources.get(node.name, "")))
-        writer.writerow(["beacon", plan.beacon_slot, 0, *names, node.packets, *shared.values()])
+        writer.writerow([*place, *names, node.hops, node.packets, *shared.values()])
     return {"slotframe.csv": text.getvalue()}

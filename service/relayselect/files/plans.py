@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import BaseModel, Field, ValidationError
 
 from relayselect.errors import invalid
+from relayselect.files.cells import name_in
 from relayselect.files.formats.delimited import split_rows
 from relayselect.files.formats.json_text import is_json, parse_json
 from relayselect.files.formats.rows import tidied
@@ -19,6 +20,7 @@ from relayselect.files.source import decode
 from relayselect.schemas.requests import NodeName
 from relayselect.schemas.schedule import ScheduleEvaluation
 
+_HEADINGS = "slot channel pair source destination tx rx sinr_db outage_probability format_version"
 _NEEDED = ("slot", "tx", "rx")
 _MOST_SLOTS = 100_000
 _EXPECTED = "Give what route, schedule or slotframe printed with --json, or wrote with --output."
@@ -78,20 +80,7 @@ def write_schedule(schedule: ScheduleEvaluation, path: Path) -> None:
     """A row per transmission, in UTF-8."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(
-            [
-                "slot",
-                "channel",
-                "pair",
-                "source",
-                "destination",
-                "tx",
-                "rx",
-                "sinr_db",
-                "outage_probability",
-                "format_version",
-            ]
-        )
+        writer.writerow(_HEADINGS.split())
         for slot, hops in enumerate(schedule.slots):
             for hop in hops:
                 route = schedule.routes[hop.pair]
@@ -131,6 +120,8 @@ def _plan_in_rows(text: str) -> Plan | SavedFrame:
         for row in rows
     }
     if "pair" not in header:
+        for cells in records.values():  # a spreadsheet may have turned the name 7 into 7.0
+            cells.update({end: name_in(cells[end]) for end in ("tx", "rx") if end in cells})
         return frame_in_rows(records)
     slots: list[list[_Hop]] = []
     for hop in validated_rows(_Row, records):

@@ -10,8 +10,8 @@ from relayselect.text import quoted
 
 FORMAT_VERSION = 1
 
-Row = TypeVar("Row", bound=BaseModel)
-Records = Mapping[int, Mapping[str, str]]
+_Model = TypeVar("_Model", bound=BaseModel)
+CellsByLine = Mapping[int, Mapping[str, str]]
 """By line of a CSV file, its cells by heading."""
 
 _NOT_PLAIN_TEXT = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -34,7 +34,7 @@ def as_spreadsheet_text(name: str) -> str:
     return f"'{name}" if name.startswith(_NOT_PLAIN_TEXT) else name
 
 
-def validated_rows(model: type[Row], records: Records) -> Iterator[Row]:
+def validated_rows(model: type[_Model], records: CellsByLine) -> Iterator[_Model]:
     for line, cells in records.items():
         try:
             yield model.model_validate(cells)

@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import AliasChoices, BaseModel, Field
 
 from relayselect.errors import invalid
-from relayselect.files.cells import name_in
 from relayselect.files.notes import Assumption, Doubt
-from relayselect.files.saved_format import FORMAT_VERSION, Records, Versioned, validated_rows
+from relayselect.files.saved_format import FORMAT_VERSION, CellsByLine, Versioned, validated_rows
 from relayselect.schemas.requests import NodeName
 from relayselect.text import counted, quoted
 
@@ -16,7 +15,6 @@ from relayselect.text import counted, quoted
 class _Settings(BaseModel):
     """The fields of a request that its cells do not show. None is the default."""
 
-    gateways: list[NodeName] | None = None
     delivery: float | None = None
     queue_size: int | None = None
     two_way: bool | None = None
@@ -31,17 +29,13 @@ class _Cell(BaseModel):
 
 
 class _Node(BaseModel):
-    name: NodeName
+    name: NodeName = Field(validation_alias=AliasChoices("name", "tx"))
+    hops: int | None = None
     packets: int = 1
 
 
 class _DataRow(_Cell, _Settings, Versioned):
     type: Literal["data"] = "data"
-
-
-class _BeaconRow(Versioned):
-    tx: NodeName
-    packets: int = 1
 
 
 class SavedFrame(Versioned):
@@ -60,9 +54,10 @@ class SavedFrame(Versioned):
             notes.append(Assumption("The plan does not say what it was made for, so the settings are the defaults."))
         senders = {cell.tx for cell in self.cells}
         roots = list(dict.fromkeys(cell.rx for cell in self.cells if cell.rx not in senders))
-        saved = self.model_dump(include={"cells", "num_slots"}) | {"gateways": roots}
-        saved |= (self.settings or _Settings()).model_dump(exclude_none=True)
-        nodes = {node.name: node.model_dump() for node in self.nodes if node.packets != 1}
+        gateways = [node.name for node in self.nodes if node.hops == 0] or roots
+        saved = self.model_dump(exclude={"format_version", "nodes"}, exclude_none=True) | {"gateways": gateways}
+        saved |= saved.pop("settings", {})
+        nodes = {node.name: node.model_dump(exclude={"hops"}) for node in self.nodes if node.packets != 1}
         for node in fresh.get("nodes") or ():
             nodes[str(node["name"])] = nodes.get(str(node["name"]), {}) | node
         return saved | dict(fresh) | {"nodes": list(nodes.values()) or None}
@@ -85,12 +80,8 @@ def saved_fields(request: Mapping[str, Any]) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "settings": settings}
 
 
-def frame_in_rows(records: Records) -> SavedFrame:
-    """The settings are those of the first cell's row. A spreadsheet may have turned the name 7 into 7.0."""
-    beacons = {line: cells for line, cells in records.items() if cells.get("type") == "beacon"}
-    rows = list(validated_rows(_DataRow, {line: cells for line, cells in records.items() if line not in beacons}))
-    return SavedFrame(
-        cells=[_Cell(slot=row.slot, channel=row.channel, tx=name_in(row.tx), rx=name_in(row.rx)) for row in rows],
-        nodes=[_Node(name=name_in(row.tx), packets=row.packets) for row in validated_rows(_BeaconRow, beacons)],
-        settings=_Settings.model_validate(dict(rows[0])) if rows else None,
-    )
+def frame_in_rows(rows: CellsByLine) -> SavedFrame:
+    """The settings are those of the first cell's row."""
+    of_nodes = {line: row for line, row in rows.items() if row.get("type") in ("beacon", "idle")}
+    cells = list(validated_rows(_DataRow, {line: row for line, row in rows.items() if line not in of_nodes}))
+    return SavedFrame(cells=[*cells], nodes=list(validated_rows(_Node, of_nodes)), settings=cells[0] if cells else None)

@@ -18,11 +18,13 @@ from relayselect.schemas.connectivity import ConnectivityFields
 from relayselect.solvers.common.outages import tolerated_outages
 from relayselect.solvers.common.tolerances import FLOOR_SLACK
 from relayselect.solvers.connectivity.mesh import MeshGraph, arcs_of
+from relayselect.solvers.connectivity.reach import hops_from
 
 _MOST_NODES = 5000
 _BYTES_PER_LINK = 1000
 """In the graph and in the answer."""
-_BYTES_PER_GROUP_AND_NODE = 16
+_BYTES_PER_END_AND_NODE = 16
+"""For each group's search, and for the hops to each destination."""
 
 
 class TwoWayLinks(NamedTuple):
@@ -53,6 +55,11 @@ class WantedMesh(NamedTuple):
     """Each source with its destination, or None for the gateways. Empty where every two nodes are wanted."""
     memory_left: int
 
+    def hops_to(self, destination: int | None) -> Ints:
+        """(V,) the fewest hops to a node, or for None to a gateway, whatever the hop limit."""
+        goals = self.gateways if destination is None else np.array([destination])
+        return hops_from(self.graph._replace(max_hops=self.table.num_nodes), self.graph.may_relay, goals)
+
 
 def read_wanted_mesh(request: ConnectivityFields, memory: int) -> WantedMesh:
     table = read_link_table(request)
@@ -72,7 +79,8 @@ def read_wanted_mesh(request: ConnectivityFields, memory: int) -> WantedMesh:
     else:
         connections += [(source, None) for source in served.tolist() if len(gateways)]
         origins = gateways[None] if len(gateways) else served[:, None]
-    needed = len(links.ends) * _BYTES_PER_LINK + len(origins) * table.num_nodes * _BYTES_PER_GROUP_AND_NODE
+    num_ends = len(origins) + len({end for _, end in connections})
+    needed = len(links.ends) * _BYTES_PER_LINK + num_ends * table.num_nodes * _BYTES_PER_END_AND_NODE
     if needed > memory:
         raise invalid(
             "/links",

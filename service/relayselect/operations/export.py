@@ -23,7 +23,7 @@ _WRITERS = {
 def prepare_export(document: Any, budget: Budget) -> Job[Export]:
     """The cells are evaluated on the request's links, so that the files promise only what those bear out."""
     request = validated(ExportRequest, document)
-    mesh = read_lossy_mesh(request)
+    mesh = read_lossy_mesh(request, budget.memory_bytes)
     evaluation = evaluation_job(request, mesh, budget)
 
     def answer(deadline: Deadline) -> Export:

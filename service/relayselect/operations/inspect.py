@@ -1,9 +1,8 @@
 """`inspect`: where a mesh is fragile, and the way round."""
 
 import time
+from functools import cache
 from typing import Any
-
-import numpy as np
 
 from relayselect.errors import invalid
 from relayselect.intake.connectivity import WantedMesh, read_wanted_mesh
@@ -49,9 +48,9 @@ def prepare_inspect(document: Any, budget: Budget) -> Job[Inspection]:
 def _searches(mesh: WantedMesh, deadline: Deadline) -> dict[tuple[int, int | None], BackupSearch]:
     """Give every connection a route, whatever the time, and then improve them. Refuse routes that fill the memory."""
     room = mesh.memory_left // (_BYTES_PER_HOP + 2 * sum(map(len, mesh.table.names)) // mesh.table.num_nodes)
-    searches = {}
+    searches, hops_to = {}, cache(mesh.hops_to)
     for source, end in dict.fromkeys(mesh.connections):
-        search = BackupSearch(mesh.graph, source, mesh.gateways if end is None else np.array([end]))
+        search = BackupSearch(mesh.graph, source, hops_to(end))
         if not deadline.passed():
             search.advance()
         searches[source, end] = search

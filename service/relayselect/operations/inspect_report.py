@@ -94,13 +94,8 @@ def _missing(mesh: WantedMesh, points: WeakPoints) -> Iterator[tuple[int, int | 
 
 def _unreachable(mesh: WantedMesh, points: WeakPoints) -> Iterator[Unreachable]:
     graph, names = mesh.graph, mesh.table.names
-    unlimited = graph._replace(max_hops=len(names))
     best_first = mesh.links.ends[: mesh.links.num_unusable][::-1].copy()
-
-    @lru_cache(maxsize=16)
-    def hops_to(goal: int | None) -> Ints:
-        return hops_from(unlimited, graph.may_relay, mesh.gateways if goal is None else np.array([goal]))
-
+    hops_to = lru_cache(maxsize=16)(mesh.hops_to)
     for source, destination in _missing(mesh, points):
         to_goal = hops_to(destination)
         from_source = hops_from(graph, graph.may_relay, np.array([source]))
@@ -115,13 +110,14 @@ def _unreachable(mesh: WantedMesh, points: WeakPoints) -> Iterator[Unreachable]:
             destination=None if destination is None else names[destination],
             nearest=nearest,
             is_enough=is_enough,
-            detail=f"{cause} {_cure(nearest, is_enough)}",
+            detail=f"{cause} {_cure(mesh, nearest, is_enough)}",
         )
 
 
-def _cure(nearest: LinkReadings | None, is_enough: bool) -> str:
+def _cure(mesh: WantedMesh, nearest: LinkReadings | None, is_enough: bool) -> str:
     if nearest is None:
         return "No weaker link leads further, so it needs a new relay, or one more node that may relay."
     link = f"the link from {quoted(nearest.tx)} to {quoted(nearest.rx)}"
     cure = f"Mending {link} would connect it." if is_enough else f"No one link would connect it; the nearest is {link}."
-    return cure if nearest.forward else f"{cure} If only its reverse was measured, see symmetric."
+    is_unheard = nearest.forward == _reading(mesh, 0.0)
+    return f"{cure} If only its reverse was measured, see symmetric." if is_unheard else cure

@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from relayselect.holdout import History, plan_margins, with_plan
+from relayselect.holdout import History, link_table_in, plan_margins, with_plan
 from relayselect.intake.assignment import read_assignment
 from relayselect.intake.fields import validated
-from relayselect.intake.link_table import read_link_table, read_mesh
+from relayselect.intake.link_table import read_mesh
 from relayselect.intake.matrices import read_network
 from relayselect.intake.routes import read_routes
 from relayselect.intake.routing import read_free_problem
+from relayselect.model.graph import LinkTable
 from relayselect.plots import canvas
 from relayselect.plots.connectivity import draw_connectivity
 from relayselect.plots.flows import flows_of
@@ -25,7 +26,7 @@ from relayselect.plots.slotframe import draw_cells, draw_tree
 from relayselect.plots.slots import draw_slots, node_order
 from relayselect.schemas.arguments import as_document
 from relayselect.schemas.connectivity import Connectivity
-from relayselect.schemas.requests import MeshFields, Request, RouteRequest, SelectRequest, SharedEndsFields
+from relayselect.schemas.requests import Request, RouteRequest, SelectRequest, SharedEndsFields
 from relayselect.schemas.responses import Evaluation, RouteEvaluation, Routing, Selection
 from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import ScheduleEvaluation
@@ -57,8 +58,6 @@ def draw_answer(
     time is drawn below them: that of the request, unless there is a `history`. `pair_numbers` replaces
     0, 1, ... in the legend, as after admission.
     """
-    if isinstance(answer, Connectivity):
-        return draw_connectivity(request, answer, ax, new_figure=new_figure)
     panels = _panels(as_document(request), answer, pair_numbers)
     if ax is not None:
         return _draw_within(ax, panels)
@@ -100,8 +99,10 @@ def _draw_in_new_figure(
 
 
 def _panels(request: dict[str, Any], answer: Result, numbers: Sequence[int] | None) -> list[_Panel]:
+    if isinstance(answer, Connectivity):
+        return [_Panel(partial(draw_connectivity, table=link_table_in(request), answer=answer), 8, 7)]
     if isinstance(answer, SlotframeEvaluation):
-        return _of_slotframe(request, answer)
+        return _of_slotframe(link_table_in(request), answer)
     if isinstance(answer, ScheduleEvaluation):
         return _of_schedule(request, answer)
     assert isinstance(answer, Evaluation)
@@ -125,13 +126,12 @@ def _of_schedule(request: dict[str, Any], answer: ScheduleEvaluation) -> list[_P
     chart_width = float(np.clip(2 + 0.35 * answer.num_slots, 4.5, 7.5))
     chart_height = _chart_height(len(node_order(flows)))
     return [
-        _Panel(partial(draw_map, table=table, pairs=pairs, flows=flows, weakest=None), map_width, 0.82 * map_width),
+        _Panel(partial(draw_map, table=table, pairs=pairs, flows=flows), map_width, 0.82 * map_width),
         _Panel(partial(draw_slots, schedule=answer, flows=flows), chart_width, chart_height),
     ]
 
 
-def _of_slotframe(request: dict[str, Any], answer: SlotframeEvaluation) -> list[_Panel]:
-    table = read_link_table(validated(MeshFields, _fields_of(MeshFields, request)))
+def _of_slotframe(table: LinkTable, answer: SlotframeEvaluation) -> list[_Panel]:
     map_width = _map_width(table.num_nodes)
     chart_width = float(np.clip(2 + 0.2 * answer.num_slots, 4.5, 9))
     return [

@@ -1,18 +1,14 @@
 """An inspection or a backbone on a map. Every role has a shape or a dash of its own, so colour only helps."""
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from relayselect.errors import invalid
-from relayselect.intake.fields import validated
-from relayselect.intake.link_table import read_link_table
-from relayselect.plots import canvas
+from relayselect.model.graph import LinkTable
 from relayselect.plots.canvas import ALARM, COLOURS
 from relayselect.plots.layout import MOST_LAID_OUT
 from relayselect.plots.mesh_map import (
@@ -26,9 +22,7 @@ from relayselect.plots.mesh_map import (
     short_labels,
 )
 from relayselect.printing.map_features import link_roles, node_roles
-from relayselect.schemas.arguments import as_document
 from relayselect.schemas.connectivity import Backbone, Connectivity
-from relayselect.schemas.requests import MeshFields
 from relayselect.text import counted
 
 _LINES = {  # colour, width and dashes
@@ -53,23 +47,15 @@ _MOST_CRITICAL_NAMED = 20
 """On a map that has too many nodes to name them all."""
 
 
-def draw_connectivity(
-    request: Mapping[str, Any],
-    answer: Connectivity,
-    ax: Axes | None = None,
-    *,
-    new_figure: Callable[[float, float], Figure] = canvas.new_figure,
-) -> Axes:
+def draw_connectivity(ax: Axes, table: LinkTable, answer: Connectivity) -> Axes:
     """The links and the nodes by their roles, and a diamond around each critical node."""
-    fields = {name: value for name, value in as_document(request).items() if name in MeshFields.model_fields}
-    table = read_link_table(validated(MeshFields, fields))
     roles = {table.names[node]: "unused site" for node in np.flatnonzero(table.is_candidate)} | node_roles(answer)
     critical = [node.name for node in answer.critical or ()]
     is_placed = ~np.isnan(table.positions[:, 0])
     in_use = np.flatnonzero(is_placed | (table.num_nodes <= MOST_LAID_OUT))
     if len(in_use) <= table.num_nodes / 2:
         raise invalid("/nodes", f"A map of over {MOST_LAID_OUT} nodes needs their positions. Give them in nodes.")
-    chart = new_map(ax or new_figure(8, 7).subplots(), table, in_use)
+    chart = new_map(ax, table, in_use)
 
     links = link_roles(answer)
     handles: list[Artist] = []
@@ -85,7 +71,7 @@ def draw_connectivity(
     bold = [(table.index[link.tx], table.index[link.rx]) for link, role in links if role != "usable link"]
     _draw_names(chart, bold, important=answer.gateways + critical[:_MOST_CRITICAL_NAMED])
     title = f"Backbone of {counted(len(answer.relays), 'relay')}" if isinstance(answer, Backbone) else "Weak points"
-    return finish_map(chart, title, handles)
+    return finish_map(chart, title + (" by estimated pdr" if answer.pdr_estimated else ""), handles)
 
 
 def _draw_names(chart: NodeMap, bold: list[tuple[int, int]], important: list[str]) -> None:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
 _CHARACTERS_PER_INCH = 19
-_CHARACTERS_PER_HANDLE = 7
+_CHARACTERS_PER_HANDLE = 9
 
 
 def legend_below(ax: Axes, handles: Sequence[Artist], gap_points: float = 2) -> None:
@@ -23,7 +23,7 @@ def legend_below(ax: Axes, handles: Sequence[Artist], gap_points: float = 2) -> 
         ncols=max(1, int(ax.bbox.width / ax.figure.dpi * _CHARACTERS_PER_INCH / widest)),
         frameon=False,
         fontsize=9,
-        handlelength=1.4,
+        handlelength=2.2,
         columnspacing=1.4,
     )
     for text in legend.get_texts():

@@ -56,7 +56,14 @@ class NodeMap(NamedTuple):
         return float(distances.min(initial=np.inf)) / self.units_per_point / self.diameter
 
 
-def draw_map(ax: Axes, table: LinkTable, pairs: Pairs, flows: list[Flow], weakest: tuple[str, str] | None) -> Axes:
+def draw_map(
+    ax: Axes,
+    table: LinkTable,
+    pairs: Pairs,
+    flows: list[Flow],
+    weakest: tuple[str, str] | None = None,
+    title: str = "Routes",
+) -> Axes:
     """The usable links in grey, and an arrow for each hop that is wider the more packets take it.
 
     Destinations are squares. A source has the colour of its route, or a red ring if it has none.
@@ -75,7 +82,7 @@ def draw_map(ax: Axes, table: LinkTable, pairs: Pairs, flows: list[Flow], weakes
         handles += ax.plot(curve.real, curve.imag, color=ALARM, linewidth=9, alpha=0.25, label="bottleneck")
     if sum(len(flow.routes) for flow in flows) < len(pairs.sources):
         handles.append(Line2D([], [], linestyle="", marker="o", markerfacecolor="white", color=ALARM, label="unserved"))
-    return finish_map(chart, "Routes", handles)
+    return finish_map(chart, title, handles)
 
 
 def new_map(ax: Axes, table: LinkTable, in_use: Ints) -> NodeMap:

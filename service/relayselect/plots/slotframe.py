@@ -14,13 +14,10 @@ from relayselect.text import counted, shortened
 
 def draw_tree(ax: Axes, table: LinkTable, frame: SlotframeEvaluation) -> Axes:
     """An arrow from each node to its parent, with a colour for each branch."""
-    routes = _routes(frame)
-    gateway = next(node.name for node in frame.nodes if node.hops == 0)
-    sources = np.array([table.index[name] for name in routes], np.int64)
-    destinations = np.array([table.index[route[-1] if route else gateway] for route in routes.values()], np.int64)
-    draw_map(ax, table, Pairs(sources, destinations, np.zeros(len(routes))), _flows(frame), weakest=None)
-    ax.set_title(ax.get_title("left").replace("Routes", "Tree"), loc="left")
-    return ax
+    sources = np.array([table.index[name] for name in _routes(frame)], np.int64)
+    gateways = np.array([table.index[node.name] for node in frame.nodes if node.hops == 0])
+    ends = Pairs(sources, gateways, thresholds=np.zeros(1))  # the map does not match them up
+    return draw_map(ax, table, ends, _flows(frame), title="Tree")
 
 
 def draw_cells(ax: Axes, frame: SlotframeEvaluation) -> Axes:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from relayselect.printing.blocks import Block, Facts, Table
+from relayselect.printing.blocks import Block, Facts, Grid
 from relayselect.printing.connectivity import connectivity_blocks
 from relayselect.printing.slotframes import slotframe_blocks
 from relayselect.schemas.connectivity import Connectivity
@@ -13,7 +13,7 @@ from relayselect.schemas.schedule import Schedule, ScheduleEvaluation, Unserved
 from relayselect.schemas.slotframe import SlotframeEvaluation
 from relayselect.text import counted
 
-Columns = dict[str, Sequence[object]]
+_ByHeading = dict[str, Sequence[object]]
 """The cells under each heading."""
 Line = tuple[str, str]
 
@@ -60,7 +60,7 @@ def _admission(admission: Admission) -> list[Block]:
 
 def _evaluation(answer: Evaluation, pairs: Sequence[int], routes: list[list[str]] | None) -> list[Block]:
     """`pairs` gives each row's number, which differs from its position after admission."""
-    columns: Columns = {"Pair": pairs}
+    columns: _ByHeading = {"Pair": pairs}
     if routes is not None:
         columns["Route"] = [_path(route) for route in routes]
     elif isinstance(answer, Selection):
@@ -86,7 +86,7 @@ def _evaluation(answer: Evaluation, pairs: Sequence[int], routes: list[list[str]
         if answer.changes is not None:
             lines.append(("Changes", counted(answer.changes, "relay")))
         lines.append(_status_line(answer, _selection_bound(answer)))
-    return [_table(columns), Facts(lines)]
+    return [Grid.of(columns, _WORD_COLUMNS), Facts(lines)]
 
 
 def _selection_bound(selection: Selection) -> str:
@@ -137,32 +137,33 @@ def _delivery_lines(answer: RouteEvaluation | ScheduleEvaluation) -> list[Line]:
     return [("Delivery", text + (" (an estimate from the levels)" if answer.pdr_estimated else ""))]
 
 
-def _deliveries(schedule: ScheduleEvaluation) -> Table:
+def _deliveries(schedule: ScheduleEvaluation) -> Grid:
     """A row for each pair that is served."""
     served = {pair: delivery for pair, delivery in enumerate(schedule.pairs) if delivery is not None}
-    columns: Columns = {
+    columns: _ByHeading = {
         "Pair": list(served),
         "Route": [_path(route) for route in schedule.routes if route is not None],
         "Last slot": [delivery.arrival_slot for delivery in served.values()],
         "Margin dB": [_level(delivery.margin_db, 2) for delivery in served.values()],
     }
     columns |= _share_column("Outage", [delivery.outage_probability for delivery in served.values()])
-    return _table(columns | _share_column("Delivery", [delivery.delivery for delivery in served.values()]))
+    columns |= _share_column("Delivery", [delivery.delivery for delivery in served.values()])
+    return Grid.of(columns, _WORD_COLUMNS)
 
 
-def _transmissions(schedule: ScheduleEvaluation) -> Table:
+def _transmissions(schedule: ScheduleEvaluation) -> Grid:
     """A row for each hop, in order of time."""
     hops = [hop for slot in schedule.slots for hop in slot]
-    columns: Columns = {"Slot": [number for number, slot in enumerate(schedule.slots) for _ in slot]}
+    columns: _ByHeading = {"Slot": [number for number, slot in enumerate(schedule.slots) for _ in slot]}
     if any(hop.channel > 0 for hop in hops):
         columns["Channel"] = [hop.channel for hop in hops]
     columns["Pair"] = [hop.pair for hop in hops]
     columns["Link"] = [_path([hop.tx, hop.rx]) for hop in hops]
     columns["SINR dB"] = [_level(hop.sinr_db, 2) for hop in hops]
-    return _table(columns | _share_column("Outage", [hop.outage_probability for hop in hops]))
+    return Grid.of(columns | _share_column("Outage", [hop.outage_probability for hop in hops]), _WORD_COLUMNS)
 
 
-def _share_column(heading: str, shares: list[float | None]) -> Columns:
+def _share_column(heading: str, shares: list[float | None]) -> _ByHeading:
     """A column of percentages, or nothing if none is known."""
     if all(share is None for share in shares):
         return {}
@@ -190,10 +191,6 @@ def _status_line(answer: Selection | Schedule, bound: str) -> Line:
         verdict = "the best found in time" + (f"; {bound}" if bound else "")
     time_ms = f"{answer.solve_time_ms:.3g}" if answer.solve_time_ms < 100 else f"{answer.solve_time_ms:.0f}"
     return "Status", f"{verdict} ({time_ms} ms)"
-
-
-def _table(columns: Columns) -> Table:
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), left=_WORD_COLUMNS)
 
 
 def _path(stops: Iterable[object]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from relayselect.printing.blocks import Block, Facts, Table
+from relayselect.printing.blocks import Block, Facts, Grid
 from relayselect.schemas.connectivity import (
     Backbone,
     Connectivity,
@@ -41,7 +41,7 @@ def connectivity_blocks(answer: Connectivity) -> list[Block]:
 
 def _table(headings: list[str], rows: list[list[str]], most: int = _MOST_ROWS) -> list[Block]:
     rest = [[f"and {len(rows) - most:,} more", *[""] * (len(headings) - 1)]] if len(rows) > most else []
-    return [Table(headings, rows[:most] + rest, _WORD_COLUMNS)] if rows else []
+    return [Grid(headings, rows[:most] + rest, _WORD_COLUMNS)] if rows else []
 
 
 def _route_row(answer: Inspection, entry: RouteAndBackup) -> list[str]:
@@ -80,7 +80,9 @@ def _summary(answer: Connectivity) -> Iterator[tuple[str, str]]:
     measure = "SNR" if answer.unit == "snr_db" else "estimated delivery" if answer.pdr_estimated else "delivery"
     yield "Links", f"{len(answer.links):,} with {measure} of at least {_reading(answer, answer.threshold)} both ways"
     yield "Working", f"{answer.num_working:,} of {counted(answer.num_connections, 'wanted connection')}"
-    if answer.critical is None:
+    if not answer.links:
+        yield "Advice", "ask less of a link, or, if each was measured one way only, say that they are symmetric"
+    elif answer.critical is None:
         yield "Fragile", "not known, since time ran out"
     else:
         names = [node.name for node in answer.critical]
@@ -92,9 +94,7 @@ def _summary(answer: Connectivity) -> Iterator[tuple[str, str]]:
 
 
 def _inspection_summary(answer: Inspection) -> Iterator[tuple[str, str]]:
-    if answer.one_way and not answer.links:
-        yield "One-way", "every link is; if each was measured in one direction only, say that they are symmetric"
-    if answer.routes:
+    if answer.routes and answer.num_working:
         num_backups = sum(entry.backup is not None for entry in answer.routes)
         yield "Backups", f"for {num_backups:,} of {counted(answer.num_working, 'route')}"
     if answer.candidates:

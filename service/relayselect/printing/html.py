@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from html import escape
 
-from relayselect.printing.blocks import Block, Facts, Table
+from relayselect.printing.blocks import Block, Facts, Grid
 from relayselect.text import printable
 
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"
@@ -12,11 +12,11 @@ _NO_MATHS = "tex2jax_ignore mathjax_ignore"
 
 def as_html(blocks: Iterable[Block]) -> str:
     """One HTML table for each block, with all text escaped."""
-    tables = (_table(block) if isinstance(block, Table) else _facts(block) for block in blocks)
+    tables = (_table(block) if isinstance(block, Grid) else _facts(block) for block in blocks)
     return f'<div class="{_NO_MATHS}">{"".join(tables)}</div>'
 
 
-def _table(table: Table) -> str:
+def _table(table: Grid) -> str:
     sides = ["left" if heading in table.left else "right" for heading in table.headings]
 
     def row(tag: str, cells: Iterable[object]) -> str:

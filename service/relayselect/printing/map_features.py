@@ -57,8 +57,9 @@ def as_geojson(answer: Connectivity, places: Mapping[str, Sequence[float]]) -> d
         _feature("Point", place, name=name, role=roles.get(name, "node"), num_broken=num_broken.get(name, otherwise))
         for name, place in places.items()
     ]
+    measure = answer.model_dump(include={"unit", "pdr_estimated"})
     features += [
-        _feature("LineString", [places[link.tx], places[link.rx]], role=role, unit=answer.unit, **link.model_dump())
+        _feature("LineString", [places[link.tx], places[link.rx]], role=role, **measure, **link.model_dump())
         for link, role in link_roles(answer)
         if link.tx in places and link.rx in places
     ]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple, Self
 
-from relayselect.printing.blocks import Block, Facts, Table
+from relayselect.printing.blocks import Block, Facts, Grid
 from relayselect.schemas.slotframe import FrameNode, Slotframe, SlotframeEvaluation
 from relayselect.text import counted
 
@@ -61,7 +61,7 @@ def slotframe_blocks(frame: SlotframeEvaluation, later: Mapping[str, float] | No
     return [_table(nodes, later), Facts(facts), *([Facts(causes)] if causes else [])]
 
 
-def _table(nodes: list[FrameNode], later: Mapping[str, float] | None) -> Table:
+def _table(nodes: list[FrameNode], later: Mapping[str, float] | None) -> Grid:
     columns: dict[str, list[object]] = {
         "Node": [node.name for node in nodes],
         "Parent": [node.parent or "-" for node in nodes],
@@ -73,7 +73,7 @@ def _table(nodes: list[FrameNode], later: Mapping[str, float] | None) -> Table:
         columns["Later"] = [_percent(later.get(node.name)) for node in nodes]
     columns["Latency ms"] = ["-" if node.latency_ms is None else f"{node.latency_ms:,.0f}" for node in nodes]
     columns["Duty cycle"] = [f"{node.duty_cycle:.1%}" for node in nodes]
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), left=["Node", "Parent"])
+    return Grid.of(columns, left=["Node", "Parent"])
 
 
 def _facts(frame: SlotframeEvaluation, nodes: list[FrameNode]) -> list[tuple[str, str]]:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from relayselect.printing.blocks import Block, Table
+from relayselect.printing.blocks import Block, Grid
 from relayselect.text import printable
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ _LABEL_WIDTH = 11
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], left: Sequence[str] = ()) -> None:
-    print_blocks([Table(headings, list(rows), left)])
+    print_blocks([Grid(headings, list(rows), left)])
 
 
 def print_blocks(blocks: Iterable[Block]) -> None:
@@ -49,14 +49,14 @@ def _write(blocks: Iterable[Block], console: "Console") -> None:
     for position, block in enumerate(blocks):
         if position > 0:
             console.out()
-        if isinstance(block, Table):
+        if isinstance(block, Grid):
             _write_table(block, console)
         else:
             for label, text in block.lines:
                 console.out(f"{label:{_LABEL_WIDTH}} {printable(text)}", highlight=False)
 
 
-def _write_table(table: Table, console: "Console") -> None:
+def _write_table(table: Grid, console: "Console") -> None:
     import rich.box
     import rich.table
     from rich.text import Text

@@ -1,13 +1,13 @@
 """A simulation's results as a table for people."""
 
-from relayselect.printing.blocks import Table
+from relayselect.printing.blocks import Grid
 from relayselect.simulation.results import ResultRow
 
 
-def table_of(results: list[ResultRow]) -> Table:
+def table_of(results: list[ResultRow]) -> Grid:
     """A row for each result, with only the columns that say something."""
     columns = _columns(results)
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), left=["Algorithm"])
+    return Grid.of(columns, left=["Algorithm"])
 
 
 def _columns(results: list[ResultRow]) -> dict[str, list[str]]:

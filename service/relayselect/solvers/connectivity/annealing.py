@@ -11,7 +11,7 @@ import numpy as np
 from relayselect.model.arrays import Floats, Ints
 from relayselect.model.deadline import Deadline
 from relayselect.solvers.connectivity.mesh import FAR, NOBODY, Flags, MeshGraph
-from relayselect.solvers.connectivity.reach import Survey, new_survey, survey
+from relayselect.solvers.connectivity.reach import GroupSurvey, new_survey, survey
 from relayselect.solvers.runtime.compiler import allocating, entry, inline, kernel, pasted
 from relayselect.solvers.runtime.meter import Meter, new_meter, out_of_time, spend, spent
 
@@ -69,12 +69,12 @@ class _Choice(NamedTuple):
     witnesses: Ints
     """(V,) the group that last needed each node, which is asked first."""
     vouchers: Ints
-    found: Survey
+    found: GroupSurvey
     meter: Meter
 
 
 @entry
-def prune(mesh: MeshGraph, duty: Duty, relays: Flags, order: Ints, found: Survey, deadline: Ints) -> None:
+def prune(mesh: MeshGraph, duty: Duty, relays: Flags, order: Ints, found: GroupSurvey, deadline: Ints) -> None:
     """Drop in turn each of these relays that is needless. While that goes well, ever more share one check."""
     choice = _new_choice(mesh, relays, found, deadline)
     order = order[relays[order]]
@@ -83,7 +83,7 @@ def prune(mesh: MeshGraph, duty: Duty, relays: Flags, order: Ints, found: Survey
         batch = order[start : start + size]
         for node in batch:
             _switch(mesh, choice, node, _is_plainly_needed(mesh, duty, choice, node))
-        has_passed = relays[batch].all() or _failing_group(mesh, duty, choice, 0) == NOBODY
+        has_passed = relays[batch].all() or _failing_group(mesh, duty, choice, batch[0]) == NOBODY
         for node in batch:
             _switch(mesh, choice, node, relays[node] or not has_passed)
         start += size if has_passed or size == 1 else 0
@@ -91,7 +91,9 @@ def prune(mesh: MeshGraph, duty: Duty, relays: Flags, order: Ints, found: Survey
 
 
 @entry
-def anneal(mesh: MeshGraph, duty: Duty, costs: Floats, best: Flags, work: int, found: Survey, deadline: Ints) -> None:
+def anneal(
+    mesh: MeshGraph, duty: Duty, costs: Floats, best: Flags, work: int, found: GroupSurvey, deadline: Ints
+) -> None:
     """Cool once from `best`, over this much work, and leave the cheapest relays there. Free ones always stay."""
     relays = best.copy()
     choice = _new_choice(mesh, relays, found, deadline)
@@ -138,7 +140,7 @@ def _next(random: int) -> int:
 
 
 @allocating
-def _new_choice(mesh: MeshGraph, relays: Flags, found: Survey, deadline: Ints) -> _Choice:
+def _new_choice(mesh: MeshGraph, relays: Flags, found: GroupSurvey, deadline: Ints) -> _Choice:
     support, witnesses, vouchers = np.zeros((3, len(relays)), np.int64)
     for node in range(len(relays)):
         for other in _neighbours(mesh, node):

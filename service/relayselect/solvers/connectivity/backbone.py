@@ -31,8 +31,8 @@ _LEAST_VIOLATION = 0.05  # a cut that is missed by less hardly lifts the bound
 _TOLERANCE = 1e-6  # of HiGHS, in units of cost
 _MOST_UNITS = 1e8  # in one cost, so that rounding errors in a sum stay below that tolerance
 _BYTES_PER_ENTRY = 1000  # with the copies and the tree of an integer programme
-_RESERVE_S = 0.03  # of the time, with what follows, to drop free relays and to survey the answer
-_RESERVE_S_PER_GROUP_AND_ARC = 50e-9
+_RESERVE_S = 0.03  # at the end, and more on a large mesh:
+_RESERVE_IN_SURVEYS = 3  # times what `find_duty` took: one to drop free relays, and two to survey the answer
 _MOST_RESERVE = 0.3  # of the time
 
 _HIGHS_OPTIONS: dict[str, bool | float | str] = {
@@ -52,11 +52,11 @@ _HIGHS_OPTIONS: dict[str, bool | float | str] = {
 def cheapest_relays(mesh: MeshGraph, costs: Floats, survive_failure: bool, task: Task) -> tuple[Flags, float]:
     """Relays that suffice however short the time, and a bound, which is infinite if none are cheaper."""
     time_left = task.deadline.remaining_s()
-    reserve = _RESERVE_S + _RESERVE_S_PER_GROUP_AND_ARC * len(mesh.origins) * len(mesh.neighbours)
-    deadline = task.deadline.part(1e3 * (time_left - min(reserve, _MOST_RESERVE * time_left)))
-    duty = find_duty(mesh, survive_failure, deadline)
+    duty = find_duty(mesh, survive_failure, task.deadline)
     if duty is None:
         return mesh.may_relay, 0.0
+    reserve = _RESERVE_S + _RESERVE_IN_SURVEYS * (time_left - task.deadline.remaining_s())
+    deadline = task.deadline.part(1e3 * (task.deadline.remaining_s() - min(reserve, _MOST_RESERVE * time_left)))
     search = BackboneSearch(mesh, duty, costs, task._replace(deadline=deadline))
     work = _FIRST_WORK_PER_NODE * len(costs)
     while not (search.is_proved() or deadline.passed()):
@@ -64,7 +64,8 @@ def cheapest_relays(mesh: MeshGraph, costs: Floats, survive_failure: bool, task:
         search.raise_bound(work)
         work = int(work * _GROWTH)
     by_degree = np.argsort(np.diff(mesh.first_arcs), kind="stable")
-    prune(mesh, duty, search.best, by_degree, new_survey(mesh), task.deadline.cell)
+    closing = task.deadline.part(1e3 * task.deadline.remaining_s() / _RESERVE_IN_SURVEYS)
+    prune(mesh, duty, search.best, by_degree, new_survey(mesh), closing.cell)
     return search.best, math.inf if search.is_proved() else search.bound
 
 

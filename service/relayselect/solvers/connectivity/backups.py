@@ -36,12 +36,15 @@ class Way(NamedTuple):
 
 
 class BackupSearch:
-    """The best two ways that are known from a source to any of its goals. It starts with a shortest route."""
+    """The best two ways that are known from a source to any of its goals. It starts with a shortest route.
 
-    def __init__(self, mesh: MeshGraph, source: int, goals: Ints) -> None:
+    `to_goal` has each node's fewest hops to a goal, by which the search leaves out detours beyond the hop limit.
+    """
+
+    def __init__(self, mesh: MeshGraph, source: int, to_goal: Ints) -> None:
         self._mesh = mesh
         self._source = source
-        self._goals = goals
+        self._to_goal = to_goal
         self.route = self._way([], floor=0, is_strongest=False)
         self.backup: Way | None = None
         self.is_done = self.route is None
@@ -60,7 +63,7 @@ class BackupSearch:
         self._pair_with(strongest)
         if len(strongest.nodes) == 2 or self._floor() > strongest.strength:  # a direct link is in nobody's way
             return
-        strength, arcs = _augment(self._mesh, np.array(strongest.nodes), self._goals, self._floor())
+        strength, arcs = _augment(self._mesh, np.array(strongest.nodes), self._to_goal, self._floor())
         if strength == NOBODY:
             return
         ceiling = min(strength, strongest.strength)
@@ -105,7 +108,7 @@ class BackupSearch:
         return cases[:1] if barred == other_barred else cases
 
     def _way(self, barred: list[int], floor: int, is_strongest: bool = True) -> Way | None:
-        arcs = _route(self._mesh, self._source, self._goals, np.array(barred, np.int64), floor, is_strongest)
+        arcs = _route(self._mesh, self._source, self._to_goal, np.array(barred, np.int64), floor, is_strongest)
         if not len(arcs):
             return None
         mesh = self._mesh
@@ -138,17 +141,15 @@ def _untangled(route: list[int], arcs: Ints) -> Iterator[list[int]]:
 
 
 @entry
-def _route(mesh: MeshGraph, source: int, goals: Ints, barred: Ints, floor: int, is_strongest: bool) -> Ints:
+def _route(mesh: MeshGraph, source: int, to_goal: Ints, barred: Ints, floor: int, is_strongest: bool) -> Ints:
     """Find the arcs of a shortest route with none below the floor, which bisection may first raise to the utmost."""
-    is_goal = np.zeros(len(mesh.may_relay), np.bool_)
-    is_goal[goals] = True
-    is_usable = mesh.may_relay | is_goal
+    is_usable = mesh.may_relay | (to_goal == 0)
     is_usable[barred] = False
-    steps = np.empty((len(is_goal) + 1, 4), np.int64)
+    steps = np.empty((len(to_goal) + 1, 4), np.int64)
     arcs = np.empty(0, np.int64)
     low, high, target = floor, FAR, floor
     while low <= high:
-        last, strongest_refused = _shortest(mesh, source, is_goal, is_usable.copy(), target, steps)
+        last, strongest_refused = _shortest(mesh, source, to_goal, is_usable.copy(), target, steps)
         if last == NOBODY:
             high = strongest_refused
         else:
@@ -163,7 +164,7 @@ def _route(mesh: MeshGraph, source: int, goals: Ints, barred: Ints, floor: int, 
 
 
 @kernel
-def _shortest(mesh: MeshGraph, source: int, is_goal: Flags, is_free: Flags, floor: int, steps: Ints) -> tuple[int, int]:
+def _shortest(mesh: MeshGraph, source: int, to_goal: Ints, is_free: Flags, floor: int, steps: Ints) -> tuple[int, int]:
     """Search breadth first. A row of `steps` is a node, the row before it, the hops so far and the last arc.
 
     Give the goal's row or `NOBODY`, and the strongest arc that the floor shut out.
@@ -171,17 +172,17 @@ def _shortest(mesh: MeshGraph, source: int, is_goal: Flags, is_free: Flags, floo
     steps[0, 0], steps[0, 2] = source, 0
     is_free[source] = False
     row, num_rows, strongest_refused = 0, 1, NOBODY
-    while row < num_rows and steps[row, 2] < mesh.max_hops:
-        node = steps[row, 0]
+    while row < num_rows:
+        node, hops = steps[row, 0], steps[row, 2] + 1
         for arc in range(mesh.first_arcs[node], mesh.first_arcs[node + 1]):
             other, strength = mesh.neighbours[arc], mesh.strengths[arc]
             if strength < floor:
                 strongest_refused = max(strongest_refused, strength)
                 break
-            if is_free[other] or (is_goal[other] and row > 0):
+            if (is_free[other] or (to_goal[other] == 0 and row > 0)) and hops + to_goal[other] <= mesh.max_hops:
                 steps[num_rows, 0], steps[num_rows, 1] = other, row
-                steps[num_rows, 2], steps[num_rows, 3] = steps[row, 2] + 1, arc
-                if is_goal[other]:
+                steps[num_rows, 2], steps[num_rows, 3] = hops, arc
+                if to_goal[other] == 0:
                     return num_rows, strongest_refused
                 is_free[other] = False
                 num_rows += 1
@@ -190,15 +191,14 @@ def _shortest(mesh: MeshGraph, source: int, is_goal: Flags, is_free: Flags, floo
 
 
 @entry
-def _augment(mesh: MeshGraph, route: Ints, goals: Ints, floor: int) -> tuple[int, Ints]:
+def _augment(mesh: MeshGraph, route: Ints, to_goal: Ints, floor: int) -> tuple[int, Ints]:
     """Find the strongest augmenting path of a route with relays, whatever its hops. Give its strength and its arcs.
 
     A path that runs into the route may leave it again from any earlier node, as the two then swap their ends.
     """
     num_nodes = len(mesh.may_relay)
-    places = np.full(num_nodes, NOBODY)
-    places[route] = np.arange(len(route))
-    places[goals] = len(route)
+    places = np.where(to_goal == 0, len(route), NOBODY)
+    places[route[:-1]] = np.arange(len(route) - 1)
     entered_by = np.full((num_nodes, 2), NOBODY)
     is_left = np.zeros(num_nodes, np.bool_)
     heap = [(-FAR, 0, route[1], NOBODY)]  # minus the strength, the order of arrival, the head and the tail

@@ -9,7 +9,7 @@ from relayselect.solvers.connectivity.mesh import FAR, NOBODY, Flags, MeshGraph
 from relayselect.solvers.runtime.compiler import entry, inline, kernel
 
 
-class Survey(NamedTuple):
+class GroupSurvey(NamedTuple):
     """What `survey` found for one group, and its room to work. Entry V is a root above the origins."""
 
     hops: Ints
@@ -25,9 +25,11 @@ class Survey(NamedTuple):
     repair_queue: Ints
 
 
-def new_survey(mesh: MeshGraph) -> Survey:
+def new_survey(mesh: MeshGraph) -> GroupSurvey:
     size = len(mesh.may_relay) + 1
-    return Survey(*(np.zeros(size, np.bool_ if field == "is_fragile" else np.int64) for field in Survey._fields))
+    return GroupSurvey(
+        *(np.zeros(size, np.bool_ if field == "is_fragile" else np.int64) for field in GroupSurvey._fields)
+    )
 
 
 def hops_from(mesh: MeshGraph, relays: Flags, starts: Ints, failed: int = NOBODY) -> Ints:
@@ -79,7 +81,7 @@ def _forwards(relays: Flags, hops: Ints, node: int) -> bool:
 
 
 @entry
-def survey(mesh: MeshGraph, relays: Flags, group: int, with_failures: bool, found: Survey) -> tuple[int, int, int]:
+def survey(mesh: MeshGraph, relays: Flags, group: int, with_failures: bool, found: GroupSurvey) -> tuple[int, int, int]:
     """Count the nodes that a group reaches, its working connections, and those broken, summed over all failures."""
     origins, wanted = mesh.origins[group], mesh.wanted[group]
     num_reached = flood(mesh, relays, origins, NOBODY, found.hops, found.queue)
@@ -112,7 +114,7 @@ def survey(mesh: MeshGraph, relays: Flags, group: int, with_failures: bool, foun
 
 
 @kernel
-def _find_dominators(mesh: MeshGraph, relays: Flags, found: Survey, nodes: Ints, top: int) -> None:
+def _find_dominators(mesh: MeshGraph, relays: Flags, found: GroupSurvey, nodes: Ints, top: int) -> None:
     """Find the last node that all routes to each node pass, or with a hop limit, all its shortest routes.
 
     This is the iteration of Cooper, Harvey and Kennedy. Passes alternate in direction, so that a ring takes few.
@@ -141,7 +143,7 @@ def _find_dominators(mesh: MeshGraph, relays: Flags, found: Survey, nodes: Ints,
 
 
 @kernel
-def _broken_within_limit(mesh: MeshGraph, relays: Flags, group: int, found: Survey, failed: int) -> int:
+def _broken_within_limit(mesh: MeshGraph, relays: Flags, group: int, found: GroupSurvey, failed: int) -> int:
     """Count what a failure breaks. Only the nodes that it dominates move away, so only they are searched again."""
     hops, moved = found.hops, found.moved
     moved[0], hops[failed] = failed, FAR
