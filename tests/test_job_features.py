@@ -6,11 +6,14 @@ import pytest
 
 from relayselect.model.deadline import Deadline
 from relayselect.operations.admit import prepare_admit
+from relayselect.operations.backbone import prepare_backbone
 from relayselect.operations.batch import prepare_batch
 from relayselect.operations.evaluate import prepare_evaluate
+from relayselect.operations.inspect import prepare_inspect
 from relayselect.operations.route import prepare_route
 from relayselect.operations.schedule import prepare_schedule
 from relayselect.operations.select import prepare_select
+from relayselect.operations.slotframe import prepare_slotframe
 from relayselect.schemas.arguments import as_document
 from relayselect.settings import Budget
 from relayselect.solvers.features import WARM_UPS
@@ -94,3 +97,23 @@ def test_a_batch_has_the_features_of_all_its_requests(check_features):
 )
 def test_jobs_over_links(check_features, prepare, num_pairs, num_snapshots, fields):
     check_features(prepare, large_mesh(30, num_pairs, num_snapshots).request(**fields))
+
+
+def lossy_ring(**fields):
+    """Twelve nodes, each with links of different strength to the next two."""
+    ends = [(node, (node + step) % 12) for node in range(12) for step in (1, 2)]
+    links = [{"tx": tx, "rx": rx, "pdr": [0.99 - place / 100, 0.9]} for place, (tx, rx) in enumerate(ends)]
+    return {"links": links, "symmetric": True} | fields
+
+
+@pytest.mark.parametrize(
+    ("prepare", "fields"),
+    [
+        (prepare_inspect, {"min_pdr": 0.5, "gateways": [0, 1], "max_hops": 2}),
+        (prepare_backbone, {"min_pdr": 0.5}),
+        (prepare_backbone, {"min_pdr": 0.5, "pairs": [{"source": 0, "destination": 6}], "survive_failure": True}),
+        (prepare_slotframe, {"gateways": [0]}),
+    ],
+)
+def test_jobs_over_delivery_ratios(check_features, prepare, fields):
+    check_features(prepare, lossy_ring(**fields))
