@@ -86,6 +86,7 @@ def fill(
     for slot in range(MAX_SLOTS + 1):
         if not _forecast(nodes, order, costs, air.num_channels) or slot == MAX_SLOTS:
             break
+        order = np.array([tx for tx in order if not nodes[tx].is_done])
         _match(nodes, order)
         channel = -1
         for tx in _by_worth(nodes, order):
@@ -120,14 +121,13 @@ def _forecast(nodes: Records, order: Ints, costs: Records, num_channels: int) ->
             need = max(1.0, need - _CREDIT * progress * (costs[tx].first - 1))
             node.finish += need
             parent.finish += need
-    for tx in order[::-1]:
-        node = nodes[tx]
-        node.tail = nodes[node.parent].tail + tail_for(costs, tx)
-        if not node.is_done:
-            node.finish += nodes[node.parent].tail
     last = 0.0
-    for node in nodes:
-        last = max(last, node.finish)
+    for tx in order[::-1]:
+        node, parent = nodes[tx], nodes[nodes[tx].parent]
+        if not node.is_done:
+            node.tail = parent.tail + tail_for(costs, tx)
+            node.finish += parent.tail
+            last = max(last, node.finish, parent.finish)
     for node in nodes:
         if node.finish > 0:
             node.price = math.exp(max(_LEAST_LOG_PRICE, (node.finish + node.lead - last) / (_SOFTNESS * last)))
@@ -139,8 +139,6 @@ def _match(nodes: Records, order: Ints) -> None:
     """Give each cell its worth, and mark the matching of the tree that is worth most."""
     for tx in order:
         node, parent = nodes[tx], nodes[nodes[tx].parent]
-        if node.is_done:
-            continue
         price = max(node.price, node.pressure) + parent.price
         use = node.busy / min(1.0, node.busy + node.expecting)
         if node.pressure > 0:

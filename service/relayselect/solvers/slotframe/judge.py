@@ -64,6 +64,7 @@ class Judge:
         tree, strains = frame.tree, self._strains(frame, measured)
         heights = tree.over_subtrees(np.maximum, tree.hops) - tree.hops
         may_spare = tree.has_parent & ~tree.over_subtrees(np.logical_or, self._is_excused)
+        is_exact = tree.over_subtrees(np.logical_and, measured.is_exact)
         # Nodes of one height have no packet in common, so one measurement tries them all.
         for height in range(heights.max()):
             nodes = np.flatnonzero(may_spare & (heights == height) & (strains < _ROOMY_STRAIN))
@@ -72,7 +73,7 @@ class Judge:
                 np.maximum.at(last_cells, frame.senders, np.arange(len(frame.senders)))
                 trial = frame.without(last_cells[nodes])
                 tried = self._strains(trial, self._measure(trial, deadline, may_confirm=False))
-                frame = frame.without(last_cells[nodes[tried[nodes] < _TRIMMED_STRAIN]])
+                frame = frame.without(last_cells[nodes[tried[nodes] <= np.where(is_exact[nodes], 1, _TRIMMED_STRAIN)]])
         if _size(frame) < _size(self.best):
             self._measure(frame, deadline, may_confirm=True)
 

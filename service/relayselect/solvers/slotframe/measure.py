@@ -26,7 +26,7 @@ errors are a quarter of the allowed loss, and a quarter of a loss that is a hund
 _REPORT_SHARE = 0.08  # of the time limit, for more than the least
 _WORK_PER_WORD = 12  # of one cell, forwards and back
 _CELLS_PER_BLOCK = 80  # that cost as much as NumPy's part of a block
-_WORK_PER_FRAME = 600_000
+_CELLS_AT_HALF_SPEED = 10_000  # a large frame has long queues, and outgrows the cache
 
 
 class Measurement(NamedTuple):
@@ -113,12 +113,13 @@ class Replayer:
 
 
 def replay_work(num_cells: float, num_draws: float) -> float:
-    return _WORK_PER_FRAME + _WORK_PER_WORD * (num_cells + _CELLS_PER_BLOCK) * num_draws / DRAWS_PER_WORD
+    per_word = _WORK_PER_WORD * (1 + min(num_cells / _CELLS_AT_HALF_SPEED, 1)) * (num_cells + _CELLS_PER_BLOCK)
+    return per_word * num_draws / DRAWS_PER_WORD
 
 
 def affordable_draws(num_cells: float, limit_ms: float) -> float:
     """The draws on which a frame can be run in this time, by counted work."""
-    return DRAWS_PER_WORD * limit_ms * 1e6 / (_WORK_PER_WORD * (num_cells + _CELLS_PER_BLOCK))
+    return limit_ms * 1e6 / replay_work(num_cells, 1)
 
 
 def report_ms(problem: Convergecast, frame: Frame, limit_ms: float) -> float:

@@ -14,7 +14,7 @@ from relayselect.solvers.slotframe.routes import FirstRoutes, rough_size
 from relayselect.solvers.slotframe.search import FrameSearch
 
 BYTES_PER_CELL = 1200  # in the answer, as an object and as text
-_MS_PER_CELL = 0.008  # to find the latencies and to write the answer
+_MS_PER_CELL = 0.01  # to find the latencies and to write the answer
 _LEAST_MS = 500  # for the first frame, however short the time limit is, since there is no answer without one
 _SEARCH_WORK, _ALL_WORK = 0.55, 0.7
 """Shares of the time limit, in counted work. A machine that keeps up gives the same frame on every run."""

@@ -20,7 +20,7 @@ _TIME_SHARE = 0.1  # of the time limit: the most for one tree, or for replaying 
 
 # Risks, as shares of the allowed loss. The less a first frame loses, the sooner it is confirmed.
 _FIRST_RISK, _HASTY_FIRST_RISK, _MOST_RISK = 0.15, 0.03, 5.0
-_AMPLE_LOSSES = 2000  # a time limit that affords fewer makes the start hasty
+_AMPLE_LOSSES = 3000  # a time limit that affords fewer makes the start hasty
 _RETREAT = 0.6  # a further factor for each failure to find a first frame
 _STRAINS = (0.4, 100)  # beyond these a measurement says little about the right risk
 _GAINS = (0.5, 0.9)  # the power of its strain by which a branch's risk is divided, below 1 and above
@@ -35,6 +35,7 @@ _LEAD_STEP, _LEAD_DECAY = 0.013, 0.9  # the first is a share of the frame's leng
 _SOFTNESS, _HEAT, _PRICE_OF_ALL_CELLS, _PRICE_ON_ONE_CHANNEL = 0.03, 0.1, 0.1, 2.0
 _MOVES_PER_NODE = 400
 
+_WORK_PER_ATTEMPT = 1_200_000  # NumPy's part
 _WORK_PER_MOVE_AND_HOP = 80
 _WORK_PER_SLOT_AND_NODE = 30
 
@@ -96,7 +97,7 @@ class FrameSearch:
         num_draws = max(min(_DRAFT_LOSSES / judge.room, affordable), _LEAST_DRAFT_DRAWS)
         frame = self._drafter.draft(recipe, num_draws, task)
         judge.work += replay_work(len(frame.senders), num_draws) / 2
-        judge.work += _WORK_PER_SLOT_AND_NODE * frame.num_slots * self._problem.num_nodes
+        judge.work += _WORK_PER_ATTEMPT + _WORK_PER_SLOT_AND_NODE * frame.num_slots * self._problem.num_nodes
 
         heads = frame.tree.heads
         strains = judge.strains(frame, task.deadline)[heads].clip(*_STRAINS)
