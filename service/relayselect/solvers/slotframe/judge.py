@@ -51,15 +51,8 @@ class Judge:
         may_be_best = not self.confirmed or _size(frame) < _size(self.best)
         return self._strains(frame, self._measure(frame, deadline, may_confirm=may_be_best))
 
-    def trim(self, deadline: Deadline, max_work: float) -> None:
-        """Drop cells of the best frame, until no more can be or the work is spent."""
-        num_confirmed = 0
-        while num_confirmed < len(self.confirmed):
-            num_confirmed = len(self.confirmed)
-            self._trim_once(deadline, max_work)
-
-    def _trim_once(self, deadline: Deadline, max_work: float) -> None:
-        """Try each node without its last cell, leaves first."""
+    def trim(self, deadline: Deadline, max_work: float) -> bool:
+        """Try each node of the best frame without its last cell, leaves first. Return whether any seemed spare."""
         frame, measured = self.confirmed[-1]
         tree, strains = frame.tree, self._strains(frame, measured)
         heights = tree.over_subtrees(np.maximum, tree.hops) - tree.hops
@@ -74,8 +67,10 @@ class Judge:
                 trial = frame.without(last_cells[nodes])
                 tried = self._strains(trial, self._measure(trial, deadline, may_confirm=False))
                 frame = frame.without(last_cells[nodes[tried[nodes] <= np.where(is_exact[nodes], 1, _TRIMMED_STRAIN)]])
-        if _size(frame) < _size(self.best):
+        is_trimmed = _size(frame) < _size(self.best)
+        if is_trimmed:
             self._measure(frame, deadline, may_confirm=True)
+        return is_trimmed
 
     def _strains(self, frame: Frame, measured: Measurement) -> Floats:
         aims = np.where(measured.is_exact, 1, 1 - _AIM_ERRORS / math.sqrt(self._confirming_losses(frame)))

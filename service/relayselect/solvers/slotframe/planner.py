@@ -55,8 +55,10 @@ def plan_frame(problem: Convergecast, routes: FirstRoutes, task: Task, limit_ms:
 
     part = deadline.part(_SEARCH_TIME * (_ms_left(deadline) - for_report))
     has_stalled = _shorten(search, bound, Task(part, task.memory // 2), _SEARCH_WORK * limit_ms * 1e6)
+    part, may_have_spare_cells = deadline.part(_ms_left(deadline) - for_report), True
     with suppress(NoFrameError):
-        search.judge.trim(deadline.part(_ms_left(deadline) - for_report), _ALL_WORK * limit_ms * 1e6)
+        while may_have_spare_cells:
+            may_have_spare_cells = search.judge.trim(part, _ALL_WORK * limit_ms * 1e6)
 
     # The best of many measurements flatters its frame, so the winner is measured once more.
     part = deadline.part(_ms_left(deadline) - for_answer)

@@ -29,7 +29,7 @@ _SLOTS_PER_STRAIN = 0.04  # the share by which a frame grows, to lose e times le
 
 _NEW_TREE_SHARE = 0.25  # of the steps. The others change the leads and the overflow.
 _OVERFLOW_STEP = 0.4  # in its logarithm. Short queues need far more than long ones.
-_LEAD_STEP, _LEAD_DECAY = 0.013, 0.9  # the first is a share of the frame's length
+_LEAD_STEP, _LEAD_DECAY = 0.8, 0.9  # the first in slots. Larger steps upset the end of a frame.
 
 # Trees, in shares of the frame's length. With few channels, cells also cost slots.
 _SOFTNESS, _HEAT, _PRICE_OF_ALL_CELLS, _PRICE_ON_ONE_CHANNEL = 0.03, 0.1, 0.1, 2.0
@@ -67,7 +67,7 @@ class FrameSearch:
         if self._random.random() < _NEW_TREE_SHARE:
             recipe = recipe._replace(uplinks=self._new_tree(self._random.uniform(0.1, 1), task.deadline))
         else:
-            nudges = self._random.normal(0, _LEAD_STEP * self._num_slots, len(recipe.leads))
+            nudges = self._random.normal(0, _LEAD_STEP, len(recipe.leads))
             overflow = recipe.overflow * self._random.lognormal(0, _OVERFLOW_STEP)
             recipe = recipe._replace(leads=_LEAD_DECAY * recipe.leads + nudges, overflow=overflow)
         recipe, score = self._attempt(recipe, task)
