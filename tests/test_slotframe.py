@@ -291,3 +291,8 @@ def test_an_evaluation_on_worse_links_names_the_cause_for_each_node():
     assert list(details) == ["new", "c", "b"]
     assert "No cells" in details["new"] and "1 of 2 snapshots" in details["c"]
     assert 'from "b" to "a"' in details["b"] and "40%" in details["b"]
+
+
+def test_a_link_that_is_gone_is_named():
+    (node,) = evaluate(table(("a", "g", 0)), [{"slot": 0, "tx": "a", "rx": "g"}]).below_target
+    assert node.delivery == 0 and 'down at the link from "a" to "g"' in node.detail

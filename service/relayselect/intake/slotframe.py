@@ -31,7 +31,7 @@ class LossyMesh(NamedTuple):
     """The bytes that they leave for the draws and the answer."""
 
 
-def read_lossy_mesh(request: SlotframeRequest, memory: int = 512 << 20) -> LossyMesh:
+def read_lossy_mesh(request: SlotframeRequest, memory: int) -> LossyMesh:
     table = read_link_table(request)
     if table.delivery is None:
         raise invalid(

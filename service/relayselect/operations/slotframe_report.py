@@ -11,7 +11,7 @@ from relayselect.schemas.slotframe import BelowTarget, FrameNode, SlotframeReque
 from relayselect.solvers.slotframe.measure import Measurement, Replayer
 from relayselect.solvers.slotframe.model import LOSS_ROUNDING, Frame, Tree
 from relayselect.solvers.slotframe.routes import FirstRoutes, least_chance
-from relayselect.text import counted, quoted
+from relayselect.text import quoted
 
 
 def frame_fields(
@@ -56,7 +56,7 @@ def excused(
     details = {
         node: _why_no_route(request, mesh, node)
         if not tree.has_parent[node]
-        else f"Its best route is down in {weakest.outage(node, routes.outage[node])}. No frame makes up for that. "
+        else f"Its best route is down {weakest.outage(node, routes.outage[node])}. No frame makes up for that. "
         "Check those radios, add a relay or a gateway nearby, or lower delivery."
         for node in nodes
     }
@@ -73,7 +73,7 @@ def below_target(mesh: LossyMesh, frame: Frame, measured: Measurement) -> list[B
             details[node] = "No cells lead from it to a gateway. Plan again to give it some."
         elif measured.outage[node] > measured.loss[node] / 2:
             details[node] = (
-                f"Its route is down in {weakest.outage(node, measured.outage[node])}. "
+                f"Its route is down {weakest.outage(node, measured.outage[node])}. "
                 "Check those radios, or plan again on these links."
             )
         else:
@@ -104,8 +104,10 @@ class _WeakestLinks:
         return float(self._chance[self._senders[node]])
 
     def outage(self, node: int, share: float) -> str:
+        if self._num_snapshots == 1:
+            return f"at {self.link(node)}"
         num_down = round(share * self._num_snapshots)
-        return f"{num_down:,} of {counted(self._num_snapshots, 'snapshot')}, above all at {self.link(node)}"
+        return f"in {num_down:,} of {self._num_snapshots:,} snapshots, above all at {self.link(node)}"
 
 
 def _why_no_route(request: SlotframeRequest, mesh: LossyMesh, node: int) -> str:

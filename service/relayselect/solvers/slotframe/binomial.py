@@ -42,4 +42,5 @@ def first_hop_losses(num_cells: Ints, packets: Ints, chance: Floats) -> Floats:
             for num_sent in range(packets[node]):
                 probability = binomial(factorials, num_cells[node], num_sent, log_chances(success))
                 losses[node] += probability * (1 - num_sent / packets[node])
-    return losses / chance.shape[1]
+    losses /= chance.shape[1]
+    return losses

@@ -37,7 +37,7 @@ def slots_bound(problem: Convergecast, packets: Ints, distances: Floats, num_slo
         return 0
     hops, least = _lone_packets(problem, packets, deadline)
     best_rate = problem.chance[problem.is_gateway[problem.receivers]].mean(axis=1).max() * problem.is_gateway.sum()
-    least = max(least, math.ceil(packets.sum() * (1 - problem.allowed_loss) / best_rate - _ROUNDING))
+    least = max(least, math.ceil(float(packets.sum() / best_rate) * (1 - problem.allowed_loss) - _ROUNDING))
     if least >= num_slots or deadline.passed():
         return least
     program = _Program(problem, packets, hops, distances, num_slots - 1, deadline)
@@ -140,12 +140,13 @@ class _Program:
             return MAX_SLOTS + 1
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
-        return math.ceil(highs.getObjectiveValue() * (1 - _ROUNDING))
+        return math.ceil(float(highs.getObjectiveValue()) * (1 - _ROUNDING))
 
 
 def _clique(problem: Convergecast, gateway: int, ranks: Ints) -> NDArray[np.bool_]:
     """Mark a gateway and nodes near it that all hear each other. The cells that touch them cannot share a channel."""
-    is_member, hears_all = np.arange(problem.num_nodes) == gateway, problem.hears[gateway].copy()
+    is_member, hears_all = np.zeros(problem.num_nodes, np.bool_), problem.hears[gateway].copy()
+    is_member[gateway] = True
     while hears_all.any():
         nearest = np.where(hears_all, ranks, problem.num_nodes).argmin()
         is_member[nearest] = True

@@ -54,7 +54,8 @@ def new_dice(random: np.random.Generator, num_words: int) -> Masks:
 
 
 def as_odds(chance: Floats) -> Odds:
-    return np.rint(chance * 2**_ODDS_BITS).astype(np.uint32)
+    odds: Odds = np.rint(chance * 2**_ODDS_BITS).astype(np.uint32)
+    return odds
 
 
 @kernel
