@@ -83,7 +83,7 @@ def prune(mesh: MeshGraph, duty: Duty, relays: Flags, order: Ints, found: GroupS
         batch = order[start : start + size]
         for node in batch:
             _switch(mesh, choice, node, _is_plainly_needed(mesh, duty, choice, node))
-        has_passed = relays[batch].all() or _failing_group(mesh, duty, choice, batch[0]) == NOBODY
+        has_passed = relays[batch].all() or _failing_group(mesh, duty, choice, 0) == NOBODY
         for node in batch:
             _switch(mesh, choice, node, relays[node] or not has_passed)
         start += size if has_passed or size == 1 else 0
