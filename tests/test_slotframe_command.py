@@ -168,6 +168,10 @@ def test_the_picture_names_the_nodes_also_those_without_a_route(run, tmp_path):
     picture = (tmp_path / "frame.svg").read_text()
     assert picture.count(">$x$<") == picture.count(">deaf<") == 2
     assert "1 below target" in picture
+    assert "unserved" in picture and "pair" not in picture
+    (tmp_path / "nodes.csv").write_text("name,packets\ndeaf,0\n")
+    run("slotframe links.csv --gateway g --nodes nodes.csv --plot frame.svg")
+    assert "unserved" not in (tmp_path / "frame.svg").read_text()
 
 
 def test_a_mesh_of_gateways_alone_has_a_picture(run, tmp_path):

@@ -20,7 +20,7 @@ def admit(
         ),
     ],
     reading: TableOptions,
-    pair: o.Pairs = None,
+    pair: o.PairFlags = None,
     threshold_db: o.ThresholdDb = None,
     tx_power_dbm: o.TxPowerDbm = None,
     noise_power_dbm: o.NoisePowerDbm = None,

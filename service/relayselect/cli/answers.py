@@ -3,14 +3,15 @@
 import json
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
+from relayselect.cli.options import Output
 from relayselect.cli.requests import Operation, ask
 from relayselect.cli.terminal import say, writing
 from relayselect.files.saved_frames import saved_fields
 from relayselect.printing.answers import blocks_of, deliveries_of
 from relayselect.printing.terminal import print_blocks
-from relayselect.schemas.responses import Evaluation, RouteEvaluation, Routing
+from relayselect.schemas.responses import RouteEvaluation, Routing
 from relayselect.schemas.result import Result
 from relayselect.schemas.schedule import ScheduleEvaluation
 from relayselect.schemas.slotframe import SlotframeEvaluation
@@ -18,18 +19,8 @@ from relayselect.schemas.slotframe import SlotframeEvaluation
 if TYPE_CHECKING:
     from relayselect.holdout import History
 
-Answer = Evaluation | ScheduleEvaluation
-
 _POOR_LOSS = 0.01
 """What a slotframe allows by default."""
-
-
-class Output(NamedTuple):
-    """Who answers, and how that is shown."""
-
-    url: str | None
-    as_json: bool
-    plot: Path | None
 
 
 def answer_request(operation: Operation, request: dict[str, Any], output: Output) -> Any:

@@ -36,7 +36,7 @@ def inspect(
     threshold_db: UsableDb = None,
     min_pdr: MinPdr = None,
     gateway: o.Gateways = None,
-    pair: o.Pairs = None,
+    pair: o.PairFlags = None,
     max_hops: HopLimit = None,
     candidates: Annotated[bool, Option(help="Whether the candidate sites of --nodes count as built.")] = True,
     tx_power_dbm: o.TxPowerDbm = None,
@@ -67,7 +67,7 @@ def inspect(
         for node in request["nodes"]:
             if isinstance(node, dict) and node.get("candidate"):
                 node["relay"] = False
-    _answer("inspect", request, [*files, reading.nodes], url, as_json, output, plot)
+    _answer("inspect", request, [*files, reading.nodes], output, o.Output(url, as_json, plot))
 
 
 @with_file_flags
@@ -77,7 +77,7 @@ def backbone(
     threshold_db: UsableDb = None,
     min_pdr: MinPdr = None,
     gateway: o.Gateways = None,
-    pair: o.Pairs = None,
+    pair: o.PairFlags = None,
     max_hops: HopLimit = None,
     survive_failure: Annotated[bool | None, Option(help="Whether to outlast the failure of any one node.")] = None,
     tx_power_dbm: o.TxPowerDbm = None,
@@ -102,7 +102,7 @@ def backbone(
         time_limit_ms=time_limit_ms,
     )
     request = _request(files, reading, flags, gateway, pair, snapshots)
-    _answer("backbone", request, [*files, reading.nodes], url, as_json, output, plot)
+    _answer("backbone", request, [*files, reading.nodes], output, o.Output(url, as_json, plot))
 
 
 def _request(
@@ -140,21 +140,15 @@ def _request(
 
 
 def _answer(
-    operation: Operation,
-    request: dict[str, Any],
-    inputs: list[object],
-    url: str | None,
-    as_json: bool,
-    geojson: Path | None,
-    plot: Path | None,
+    operation: Operation, request: dict[str, Any], inputs: list[object], geojson: Path | None, shown: o.Output
 ) -> None:
-    from relayselect.cli.answers import Output, answer_request
+    from relayselect.cli.answers import answer_request
     from relayselect.printing.map_features import as_geojson, places_in
 
     if geojson is not None:
         check_output(geojson, [".geojson", ".json"], inputs)
         places = places_in(request)
-    answer = answer_request(operation, request, Output(url, as_json, plot))
+    answer = answer_request(operation, request, shown)
     if geojson is not None:
         with writing(geojson):
             geojson.write_text(json.dumps(as_geojson(answer, places)))

@@ -42,7 +42,7 @@ def evaluate(
     queue_size: QueueSize = None,
 ) -> None:
     """Measure routes, a schedule, a slotframe or relays in use. The file is a table of links, or a request."""
-    from relayselect.cli.answers import Output, answer_request
+    from relayselect.cli.answers import answer_request
     from relayselect.cli.frames import request_for_saved
     from relayselect.cli.link_tables import TableQuery, read_table, split_route
     from relayselect.cli.traces import answer_question, refuse_trace_flags
@@ -54,7 +54,7 @@ def evaluate(
 
     if sum(map(bool, (route, plan, relays))) > 1:
         raise invalid("", "Give only one of --route, --plan and --relays.")
-    shown = Output(url, as_json, plot)
+    shown = o.Output(url, as_json, plot)
     flags = o.given_flags(
         threshold_db,
         relays=o.split_rows(relays),

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from relayselect.cli.answers import Output, answer_request, print_result, write_plot
+from relayselect.cli.answers import answer_request, print_result, write_plot
 from relayselect.cli.link_tables import TableQuery, read_table
+from relayselect.cli.options import Output
 from relayselect.cli.requests import ask, holds_request, read_request
 from relayselect.cli.terminal import reported_notes, say, writing
 from relayselect.cli.traces import refuse_trace_flags

@@ -1,7 +1,7 @@
 """Options that several subcommands share, and how they change a request."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
@@ -16,9 +16,6 @@ def _checked_picture(path: Path | None) -> Path | None:
 
 
 NetworkFile = Annotated[Path, Argument(metavar="FILE", help="A JSON request, .npz or .mat; - for standard input.")]
-LinkFile = Annotated[
-    Path, Argument(metavar="FILE", help="Links as CSV, k7, JSON, GraphML, .xlsx or arrays; - for standard input.")
-]
 LinkFiles = Annotated[
     list[Path],
     Argument(metavar="FILE...", help="Links as CSV, k7, JSON, YAML, GraphML, .xlsx or arrays; - for standard input."),
@@ -31,7 +28,7 @@ Url = Annotated[str | None, Option(help="Ask this service instead of solving her
 AsJson = Annotated[bool, Option("--json", help="Print the response as JSON.")]
 Plot = Annotated[Path | None, Option(callback=_checked_picture, help="Draw the answer into this .png or .svg file.")]
 
-Pairs = Annotated[list[str] | None, Option(metavar="SOURCE:DESTINATION", help="Give it once per pair.")]
+PairFlags = Annotated[list[str] | None, Option(metavar="SOURCE:DESTINATION", help="Give it once per pair.")]
 Gateway = Annotated[str | None, Option(metavar="NAME", help="Every other node sends one packet to this one.")]
 Gateways = Annotated[list[str] | None, Option(metavar="NAME", help="A gateway. Give it once for each.")]
 ThresholdDb = Annotated[list[float] | None, Option(help="SINR that a pair needs. Give it once, or once per pair.")]
@@ -51,7 +48,7 @@ KeepWithinDb = Annotated[
 Hops = Annotated[int | None, Option("--hops", "--num-hops", help="The exact number of hops.")]
 MaxHops = Annotated[int | None, Option(help="Else the fewest hops up to this (10) that avoid outage.")]
 TwoWay = Annotated[bool | None, Option(help="Whether each link must also work in reverse, for acknowledgements.")]
-Snapshots = Annotated[bool, Option("--snapshots", help="Use each moment of a trace, not each link's mean.")]
+BySnapshot = Annotated[bool, Option("--snapshots", help="Use each moment of a trace, not each link's mean.")]
 LinkOutage = Annotated[
     float | None, Option(metavar="SHARE", help="With snapshots, the share in which one link may fail (0.01).")
 ]
@@ -67,6 +64,14 @@ _OTHER_UNIT = {
     "tx_power_dbm": "tx_power_w",
     "noise_power_dbm": "noise_power_w",
 }
+
+
+class Output(NamedTuple):
+    """Who answers, and how that is shown."""
+
+    url: str | None
+    as_json: bool
+    plot: Path | None
 
 
 def only_file(files: list[Path]) -> Path:

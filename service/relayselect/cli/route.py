@@ -14,14 +14,14 @@ from relayselect.files.options import TableOptions
 def route(
     files: o.LinkFiles,
     reading: TableOptions,
-    pair: o.Pairs,
+    pair: o.PairFlags,
     threshold_db: o.ThresholdDb,
     tx_power_dbm: o.TxPowerDbm = None,
     noise_power_dbm: o.NoisePowerDbm = None,
     hops: o.Hops = None,
     max_hops: o.MaxHops = None,
     layer: Annotated[list[str] | None, Option(help="One layer's relays, like a,b,c. Give it once per layer.")] = None,
-    snapshots: o.Snapshots = False,
+    snapshots: o.BySnapshot = False,
     holdout: o.Holdout = None,
     max_outage: Annotated[
         float | None, Option(metavar="SHARE", help="With snapshots, the fewest hops with at most this outage (0.01).")
@@ -48,7 +48,6 @@ def route(
     ] = None,
 ) -> None:
     """Route pairs over a table of measured links. They all move at once, and take the same number of hops."""
-    from relayselect.cli.answers import Output
     from relayselect.cli.link_tables import TableQuery, read_pairs, read_table, split_route
     from relayselect.cli.traces import answer_question
 
@@ -75,7 +74,7 @@ def route(
         current_routes=current_routes or None,
         keep_within_db=keep_within_db,
     )
-    answer = answer_question("route", TableQuery(table, fields), snapshots, holdout, Output(url, as_json, plot))
+    answer = answer_question("route", TableQuery(table, fields), snapshots, holdout, o.Output(url, as_json, plot))
     if meshcore is not None:
         _show_meshcore_paths(answer.routes, table.nodes, meshcore, as_json)
 

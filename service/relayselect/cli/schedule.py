@@ -16,14 +16,14 @@ from relayselect.files.options import TableOptions
 def schedule(
     files: o.LinkFiles,
     reading: TableOptions,
-    pair: o.Pairs = None,
+    pair: o.PairFlags = None,
     gateway: o.Gateway = None,
     threshold_db: o.ThresholdDb = None,
     tx_power_dbm: o.TxPowerDbm = None,
     noise_power_dbm: o.NoisePowerDbm = None,
     channels: Annotated[int | None, Option(help="How many channels a slot may use. The default is 1.")] = None,
     two_way: o.TwoWay = None,
-    snapshots: o.Snapshots = False,
+    snapshots: o.BySnapshot = False,
     holdout: o.Holdout = None,
     max_link_outage: o.LinkOutage = None,
     url: o.Url = None,
@@ -37,7 +37,7 @@ def schedule(
     time_limit_ms: o.TimeLimitMs = None,
 ) -> None:
     """Find the fewest time slots for a mesh. Each pair sends one packet, and pairs may share nodes."""
-    from relayselect.cli.answers import Output, answer_request
+    from relayselect.cli.answers import answer_request
     from relayselect.cli.link_tables import TableQuery, read_pairs, read_table
     from relayselect.cli.traces import answer_question, refuse_trace_flags
     from relayselect.errors import invalid
@@ -45,7 +45,7 @@ def schedule(
 
     if output is not None:
         check_output(output, [".csv"], inputs=[*files, reading.nodes])
-    shown = Output(url, as_json, plot)
+    shown = o.Output(url, as_json, plot)
     flags = o.given_flags(
         threshold_db,
         tx_power_dbm=tx_power_dbm,

@@ -44,7 +44,7 @@ def slotframe(
     time_limit_ms: o.TimeLimitMs = None,
 ) -> None:
     """Plan a TSCH slotframe with retries, in which every node's packets reach a gateway often enough."""
-    from relayselect.cli.answers import Output, answer_request
+    from relayselect.cli.answers import answer_request
     from relayselect.cli.frames import plan_on_table, stack_fields, write_exports
     from relayselect.cli.link_tables import read_table
     from relayselect.cli.traces import refuse_trace_flags
@@ -60,7 +60,7 @@ def slotframe(
     for_stack = stack_fields(addresses, hopping_sequence)
     if channels is None and hopping_sequence is not None:
         channels = min(len(for_stack["hopping_sequence"]), MAX_CHANNELS)
-    shown = Output(url, as_json, plot)
+    shown = o.Output(url, as_json, plot)
     flags = o.given_flags(
         None,
         delivery=delivery,

@@ -32,7 +32,7 @@ def solve(
     hop_axis: o.HopAxis = None,
 ) -> None:
     """Choose the best relays. Flags override the fields in the file."""
-    from relayselect.cli.answers import Output, answer_request
+    from relayselect.cli.answers import answer_request
 
     flags = o.given_flags(
         threshold_db,
@@ -48,4 +48,4 @@ def solve(
     )
     advice = "Use: relayselect route FILE --pair SOURCE:DESTINATION ..."
     request = read_request(file, reading, flags, advice, hop_axis)
-    answer_request("route" if "links" in request else "select", request, Output(url, as_json, plot))
+    answer_request("route" if "links" in request else "select", request, o.Output(url, as_json, plot))

@@ -4,16 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relayselect.cli.answers import (
-    Answer,
-    Output,
-    advise_schedule,
-    advise_slotframe,
-    answer_request,
-    print_result,
-    write_plot,
-)
+from relayselect.cli.answers import advise_schedule, advise_slotframe, answer_request, print_result, write_plot
 from relayselect.cli.link_tables import TableQuery
+from relayselect.cli.options import Output
 from relayselect.cli.requests import Operation, ask
 from relayselect.cli.terminal import say
 from relayselect.errors import InvalidInputError, invalid
@@ -21,6 +14,7 @@ from relayselect.holdout import History, Trial, first_held_out, loss_by_pdr, pla
 from relayselect.printing.blocks import Facts, Grid
 from relayselect.printing.terminal import print_blocks
 from relayselect.schemas.responses import Evaluation, Routing
+from relayselect.schemas.schedule import ScheduleEvaluation
 from relayselect.text import counted
 
 
@@ -50,7 +44,7 @@ def refuse_trace_flags(snapshots: bool, holdout: float | None) -> None:
         )
 
 
-def _note_outage_in_trace(operation: Operation, question: TableQuery, answer: Answer) -> None:
+def _note_outage_in_trace(operation: Operation, question: TableQuery, answer: Evaluation | ScheduleEvaluation) -> None:
     """Say how an answer on the means fares in the trace. A trace that makes no snapshots does not fail the command."""
     if not question.table.has_snapshots or answer.margin is None:
         return
@@ -69,14 +63,14 @@ def _note_outage_in_trace(operation: Operation, question: TableQuery, answer: An
         )
 
 
-def _with_holdout(operation: Operation, question: TableQuery, share: float, output: Output) -> Answer:
+def _with_holdout(operation: Operation, question: TableQuery, share: float, output: Output) -> Any:
     """Plan on the earlier snapshots and on their means, and test both plans on the later ones."""
     whole = question.reported_request(snapshots=True)
     snapshots = question.table.snapshots()
     cut = first_held_out(snapshots.sweeps, share)
     earlier = question.during(slice(cut))
     request = earlier.request(snapshots=True)
-    answer: Answer = ask(operation, request, output.url)
+    answer = ask(operation, request, output.url)
     plans: dict[str, Any] = {"snapshots": answer, "means": ask(operation, earlier.request(snapshots=False), output.url)}
     margins = {basis: plan_margins(whole, plan) for basis, plan in plans.items()}
     trials = {basis: trial_of(own, snapshots.sweeps, cut) for basis, own in margins.items()}

@@ -25,13 +25,13 @@ class Flow(NamedTuple):
     """By pair."""
 
 
-def flows_of(routes: Sequence[Route | None], numbers: Sequence[int]) -> list[Flow]:
-    """Each pair that has a route is in one flow. `numbers` are what the labels call the pairs."""
+def flows_of(routes: Sequence[Route | None], numbers: Sequence[int] | None = None) -> list[Flow]:
+    """Each pair that has a route is in one flow. `numbers` are what the labels call the pairs, if anything."""
     served = {pair: route for pair, route in enumerate(routes) if route is not None}
     label_of = _labeller(list(served.values()))
     groups: dict[str, dict[int, Route]] = defaultdict(dict)
     for pair, route in served.items():
-        groups[label_of(numbers[pair], route)][pair] = route
+        groups[label_of("" if numbers is None else f"pair {numbers[pair]}: ", route)][pair] = route
     if len(routes) <= _MOST_WITH_OWN_COLOUR:  # a pair has the same colour in every panel, whichever are unserved
         return [Flow(label, PALETTE[min(group)], group) for label, group in groups.items()]
     colours = cycle(PALETTE)
@@ -39,7 +39,7 @@ def flows_of(routes: Sequence[Route | None], numbers: Sequence[int]) -> list[Flo
     return [Flow(label, _DIRECT_COLOUR if label == _DIRECT else next(colours), groups[label]) for label in labels]
 
 
-def _labeller(routes: list[Route]) -> Callable[[int, Route], str]:
+def _labeller(routes: list[Route]) -> Callable[[str, Route], str]:
     sources = {route[0] for route in routes}
     destinations = {route[-1] for route in routes}
     if len(routes) > _MOST_WITH_OWN_COLOUR:
@@ -49,7 +49,7 @@ def _labeller(routes: list[Route]) -> Callable[[int, Route], str]:
             return lambda _, route: _branch_label(route, beside_hub, branches)
         if len(destinations) <= _MOST_WITH_OWN_COLOUR:
             return lambda _, route: f"to {shortened(route[-1])}"
-    return lambda pair, route: f"pair {pair}: {shortened(route[0])} > {shortened(route[-1])}"
+    return lambda prefix, route: f"{prefix}{shortened(route[0])} > {shortened(route[-1])}"
 
 
 def _branch_label(route: Route, beside_hub: int, branches: set[str]) -> str:
