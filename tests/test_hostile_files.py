@@ -64,7 +64,6 @@ def merged(cells):
 BOMBS = {
     "gzip": lambda: gzip.compress(bytes(30 * LIMIT), 1),
     "workbook": lambda: rezipped(WORKBOOK, SHEET, lambda xml: xml + b" " * 30 * LIMIT),
-    "understated part": understated,
     "merged cells": lambda: merged("C2:XFD1000000"),
     "npz": lambda: npz(rssi=np.zeros((2000, 2000), np.int8)),
     "many vectors": lambda: npz(**{name: np.zeros(100_000) for name in ("src", "dst", "rssi")}),
@@ -105,12 +104,6 @@ def test_the_limit_holds_for_matlab_and_hdf5(make):
         list_variables(make(), LIMIT)["rssi"].load()
 
 
-@pytest.mark.parametrize("expression", [" | ".join(["[@, @][]"] * 40), "join(to_string(@), [].src)"])
-def test_the_limit_holds_for_what_an_expression_makes(expression):
-    with pytest.raises(InvalidInputError, match="holds over 1 MiB"):
-        table_in(json.dumps([{"src": "a"}] * 1000), records=expression)
-
-
 def test_hdf5_that_refers_to_another_file_is_refused(tmp_path):
     (other := tmp_path / "other.h5").write_bytes(hdf5(lambda root: root.update(rssi=MATRIX)))
     layout = h5py.VirtualLayout((3, 3), float)
@@ -124,15 +117,18 @@ def test_hdf5_that_refers_to_another_file_is_refused(tmp_path):
             list_variables(hdf5(fill))
 
 
-ENTITY = '<!DOCTYPE x [<!ENTITY e "text">]>'
+def test_xml_that_refers_to_another_file_is_refused(tmp_path):
+    (other := tmp_path / "other").write_text("-70")
+    doctype = f'<!DOCTYPE x [<!ENTITY e SYSTEM "{other.as_uri()}">]>'
+    workbook = rezipped(WORKBOOK, SHEET, lambda xml: doctype.encode() + xml.replace(b"-70", b"&e;"))
+    for data in (doctype + "<graphml><graph>&e;</graph></graphml>", workbook):
+        with pytest.raises(InvalidInputError, match="undefined entity"):
+            table_in(data)
 
 
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (ENTITY + "<graphml><graph>&e;</graph></graphml>", "entities"),
-        ((ENTITY + "<graphml/>").encode("utf-16"), "entities"),
-        (rezipped(WORKBOOK, SHEET, lambda xml: ENTITY.encode() + xml), "entities"),
         (rezipped(WORKBOOK, SHEET, bytes, zipfile.ZIP_BZIP2), "Only deflated"),
         (npy(np.array([{}, {}])), "pickled"),
         ("links:\n  - !!python/object/apply:builtins.len [[]]", "not plain YAML"),
@@ -140,20 +136,39 @@ ENTITY = '<!DOCTYPE x [<!ENTITY e "text">]>'
         ("links:\n  - " + "[" * 100_000, "too deeply|nesting depth"),
         ('{"a":' * 500 + "1" + "}" * 500, "too deeply"),
     ],
-    ids=range(9),
+    ids=range(6),
 )
 def test_what_could_run_code_or_never_end_is_refused(data, message):
     with pytest.raises(InvalidInputError, match=message):
         table_in(data)
 
 
-def test_an_upload_that_crashes_its_native_reader_is_refused():
+def crashing_mat():
     plain = io.BytesIO()
     savemat(plain, {"rssi": MATRIX})
     data = bytearray(plain.getvalue())
     data[data.index(struct.pack("<2I", 9, 72))] = 0  # a type of number that SciPy looks up unchecked
-    with pytest.raises(InvalidInputError, match=r"damaged|MiB"):
-        read_apart(bytes(data))
+    return bytes(data)
+
+
+def nested_entities():
+    entities = "".join(f'<!ENTITY e{level} "{f"&e{level - 1};" * 9}">' for level in range(1, 12))
+    return f'<!DOCTYPE x [<!ENTITY e0 "text">{entities}]><graphml><graph>&e11;</graph></graphml>'.encode()
+
+
+@pytest.mark.parametrize(
+    ("make", "query"),
+    [
+        (crashing_mat, ""),
+        (understated, ""),
+        (nested_entities, ""),
+        (lambda: b'[{"src": "a"}]', "records=" + "|".join(["join('',[to_string(@),to_string(@)])"] * 40)),
+    ],
+    ids=["native crash", "understated part", "entities", "expression"],
+)
+def test_an_upload_that_would_crash_its_reader_or_fill_the_memory_is_refused(make, query):
+    with pytest.raises(InvalidInputError, match=r"damaged|more memory|amplification"):
+        read_apart(make(), query, memory_mib=64)
 
 
 def damaged(data, rng):

@@ -8,9 +8,8 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from xml.parsers import expat
 
 from relayselect.errors import RelaySelectError
 from relayselect.files.notes import Assumption, advice
@@ -74,19 +73,6 @@ def zip_members(data: bytes) -> list[str]:
     if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
         raise refusal("Only deflated archives are read, since others cannot be unpacked a little at a time.")
     return [member.filename for member in members]
-
-
-def refuse_xml_entities(xml: bytes | str) -> None:
-    """Refuses XML that has declarations of its own, which could name other files or unpack without bound."""
-
-    def check(_name: str, _system: str | None, _public: str | None, has_declarations: int) -> None:
-        if has_declarations:
-            raise refusal("The XML declares entities, which are never read. Remove its DOCTYPE.")
-
-    parser = expat.ParserCreate()
-    parser.StartDoctypeDeclHandler = check
-    with reporting_damage("XML"), suppress(expat.ExpatError):  # a workbook also has parts that are no XML
-        parser.Parse(xml, True)
 
 
 @contextmanager

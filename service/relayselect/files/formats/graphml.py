@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 from relayselect.files.formats.nested import table_of_graph
 from relayselect.files.options import TableOptions
 from relayselect.files.refusals import refusal
-from relayselect.files.source import Allowance, refuse_xml_entities
+from relayselect.files.source import Allowance
 from relayselect.files.table import Table
 from relayselect.text import quoted
 
@@ -19,7 +19,6 @@ def is_xml(text: str) -> bool:
 
 
 def table_in_graphml(xml: bytes | str, options: TableOptions, notes: list[str]) -> Table:
-    refuse_xml_entities(xml)
     try:
         root = ElementTree.fromstring(xml)
     except (ElementTree.ParseError, ValueError, LookupError) as error:

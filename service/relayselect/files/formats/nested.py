@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+import jmespath
+
 from relayselect.files.cells import name_in, text_of, truth_in
-from relayselect.files.formats.expressions import picked
 from relayselect.files.formats.inheritance import is_name, table_at
 from relayselect.files.formats.layouts import table_in_rows
 from relayselect.files.formats.places import LINK_LISTS, Place, PlaceFinder
@@ -16,7 +17,7 @@ from relayselect.files.options import TableOptions
 from relayselect.files.producers import table_of_producer
 from relayselect.files.refusals import refusal
 from relayselect.files.table import Column, Table
-from relayselect.text import quoted
+from relayselect.text import printable, quoted
 
 _READINGS = (Role.VALUE, Role.NOT_A_POWER, Role.DELIVERED)
 _NODE_LISTS = ("nodes", "names", "labels", "ids")
@@ -30,7 +31,7 @@ _NAME = 1
 def table_in_document(document: Any, options: TableOptions, notes: list[str]) -> Table:
     if isinstance(document, Mapping) and not document.keys().isdisjoint(("pairs", "gains", "gains_db")):
         raise refusal("This is a whole request, not a table of links. Use: relayselect solve FILE")
-    part = document if options.records is None else picked(document, options.records, options.max_bytes)
+    part = document if options.records is None else _picked(document, options.records)
     if table := table_of_producer(part, options, notes):
         return table
     places = PlaceFinder(Place("", "", [document]), options).places
@@ -48,6 +49,17 @@ def table_of_graph(
     """A row for each link, which has a `source`, a `target` and its attributes."""
     table = table_at(PlaceFinder(Place("", "", links), options).places[0], options, notes)
     return replace(table, line_word="Edge", nodes=list(map(text_of, nodes)), symmetric=not is_directed)
+
+
+def _picked(document: Any, expression: str) -> Any:
+    try:
+        result = jmespath.search(expression, document)
+    except (ValueError, TypeError, ArithmeticError, RecursionError) as error:
+        why = printable(str(error).partition("\n")[0][:200]).rstrip(".:, ")
+        raise refusal(Option("records"), f" is no JMESPath expression for this file: {why}.") from None
+    if not result or not isinstance(result, list | Mapping):
+        raise refusal(Option("records", expression), " picks no records. Leave it out to see where they are.")
+    return result
 
 
 def _place_of(part: Any, places: list[Place]) -> Place:

@@ -17,7 +17,7 @@ from relayselect.files.headings import header_score
 from relayselect.files.notes import Assumption, Doubt, advice
 from relayselect.files.options import TableOptions
 from relayselect.files.refusals import refusal
-from relayselect.files.source import Allowance, refuse_xml_entities, reporting_damage, zip_members
+from relayselect.files.source import Allowance, reporting_damage, zip_members
 from relayselect.files.table import BLOCK_ROWS, NumberedRow, RowStream
 from relayselect.text import counted, quoted
 
@@ -38,33 +38,20 @@ def sheet_rows(data: bytes, options: TableOptions, notes: list[str]) -> RowStrea
     from openpyxl import load_workbook
 
     with reporting_damage("a workbook"):
-        parts = _checked_copy(data, options.max_bytes)
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        Allowance(options.max_bytes).spend(sum(member.file_size for member in archive.infolist()))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-            workbook = load_workbook(parts, read_only=True, data_only=True, keep_links=False)
+            workbook = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         sheets: dict[str, Any] = {sheet.title: sheet for sheet in workbook.worksheets}
         title = _choose(sheets, options)
         if len(sheets) > 1 and options.sheet is None:
             notes.append(Assumption(f"Read the sheet {quoted(title)}; ", advice("{sheet} chooses another.")))
-        archive = zipfile.ZipFile(parts)
         xml = archive.read(sheets[title]._worksheet_path)  # openpyxl streams neither merges nor formulas with values
         formulas = _uncomputed(xml, has_placeholders=bool(_NEVER_COMPUTED.search(archive.read("xl/workbook.xml"))))
         if formulas:
             found = f"{counted(sum(map(len, formulas.values())), 'cell')} with a formula that was never computed"
             notes.append(Doubt(f"The sheet has {found}. Open it in a spreadsheet program, and save it."))
         yield from _mended(_rows(sheets[title], options), formulas, xml, Allowance(options.max_bytes))
-
-
-def _checked_copy(data: bytes, limit: int) -> io.BytesIO:
-    """The archive, uncompressed. A part may unpack to more than it declares, so only that much of it is taken."""
-    allowance = Allowance(limit)
-    copy = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(copy, "w") as plain:
-        for member in {member.filename: member for member in packed.infolist()}.values():
-            allowance.spend(member.file_size)
-            part = packed.open(member).read(member.file_size)
-            refuse_xml_entities(part)
-            plain.writestr(member.filename, part)
-    return copy
 
 
 def _rows(sheet: Any, options: TableOptions) -> Iterator[NumberedRow]:
