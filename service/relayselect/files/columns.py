@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from relayselect.files.headings import Role, meaning_of
+from relayselect.files.headings import Role, meaning_of, role_of
 from relayselect.files.options import Unit
 from relayselect.files.preview import Preview
 from relayselect.files.refusals import refusal
@@ -31,11 +31,14 @@ def column_named(table: Table, name: str) -> int:
     return matches[0]
 
 
+def all_with_role(table: Table, role: Role) -> list[int]:
+    return [index for index, heading in enumerate(table.headings) if role_of(heading) is role]
+
+
 def columns_with_role(table: Table, role: Role) -> list[int]:
     """The columns whose headings name the role most plainly."""
-    meanings = {index: meaning_of(heading) for index, heading in enumerate(table.headings)}
-    is_loose = {index: meaning.is_loose for index, meaning in meanings.items() if meaning and meaning.role is role}
-    return [index for index in is_loose if not is_loose[index]] or list(is_loose)
+    columns = all_with_role(table, role)
+    return [index for index in columns if not meaning_of(table.headings[index]).is_loose] or columns
 
 
 def optional_column(table: Table, role: Role, name: str | None = None) -> int | None:

@@ -47,10 +47,10 @@ ENDS = (Role.TX, Role.RX, Role.NEIGHBOUR)
 
 
 class Meaning(NamedTuple):
-    role: Role
-    key: str
+    role: Role | None = None
+    key: str = ""
     """The words that carry the meaning, joined."""
-    is_loose: bool
+    is_loose: bool = True
     """Whether it took some leniency to see this meaning. A plainer heading of the same role then comes first."""
 
 
@@ -154,41 +154,35 @@ def joined_words(heading: str) -> str:
 
 
 @lru_cache(maxsize=1024)
-def meaning_of(heading: str) -> Meaning | None:
+def meaning_of(heading: str) -> Meaning:
     """What the heading means once words like "id" and "mean" are dropped, with more leniency at each try."""
     words = words_in(heading)
     key = "".join(word for word in words if word not in _FILLER)
     if key in _LOOSE_ROLE_OF:
         return Meaning(_LOOSE_ROLE_OF[key], key, is_loose=key not in _ROLE_OF)
     if count := _PACKET_COUNT.fullmatch(key):
-        return Meaning(Role.NUM_SENT if count[1] == "tx" else Role.NUM_RECEIVED, key, is_loose=True)
+        return Meaning(Role.NUM_SENT if count[1] == "tx" else Role.NUM_RECEIVED, key)
     undirected = _FORWARD.sub("", " ".join(words)).split() or words
     key = "".join(word for word in undirected if word not in _FILLER and word not in _LOOSE_FILLER)
     for candidate in (key, _GLUED_FILLER.sub("", key)):
         if candidate in _LOOSE_ROLE_OF:
-            return Meaning(_LOOSE_ROLE_OF[candidate], candidate, is_loose=True)
+            return Meaning(_LOOSE_ROLE_OF[candidate], candidate)
     quantity = _RECEIVED.sub("", key)  # as in rx_snr
     if _LOOSE_ROLE_OF.get(quantity) in (Role.VALUE, Role.NOISE):
-        return Meaning(_LOOSE_ROLE_OF[quantity], quantity, is_loose=True)
+        return Meaning(_LOOSE_ROLE_OF[quantity], quantity)
     if not _QUALITY_WORDS.isdisjoint(words):
-        return Meaning(Role.NOT_A_POWER, key, is_loose=True)
+        return Meaning(Role.NOT_A_POWER, key)
     if key in ("", "nodeid") and not _NODE_WORDS.isdisjoint(words):
         return Meaning(Role.NODE, key, is_loose=not words[0].startswith("node"))
-    return None
+    return Meaning()
 
 
 def role_of(heading: str) -> Role | None:
-    meaning = meaning_of(heading)
-    return None if meaning is None else meaning.role
-
-
-def key_of(heading: str) -> str:
-    meaning = meaning_of(heading)
-    return "" if meaning is None else meaning.key
+    return meaning_of(heading).role
 
 
 def unit_named_by(heading: str) -> Unit | None:
-    return (_UNITS | _LOOSE_UNITS).get(key_of(heading))
+    return (_UNITS | _LOOSE_UNITS).get(meaning_of(heading).key)
 
 
 def names_a_quantity(heading: str) -> bool:
@@ -200,8 +194,8 @@ def names_a_quantity(heading: str) -> bool:
 def is_reverse_of(heading: str, other: str, by_order: bool) -> bool:
     """Whether it names the other's quantity in reverse, as snr_back does, or `by_order` of the ends rssi_ba."""
     rest, num_marks = (_BACKWARD if by_order else _REVERSE).subn("", " ".join(words_in(heading)))
-    own = key_of(other) or _FORWARD.sub("", " ".join(words_in(other))).split()
-    return bool(num_marks and other) and (key_of(rest) or rest.split()) == own
+    own = meaning_of(other).key or _FORWARD.sub("", " ".join(words_in(other))).split()
+    return bool(num_marks and other) and (meaning_of(rest).key or rest.split()) == own
 
 
 def continues_a_heading(word: str) -> bool:

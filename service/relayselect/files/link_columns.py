@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from relayselect.files.cells import is_broadcast, name_in
 from relayselect.files.column_guesses import QUALITIES, Found, among_the_rest, no_such_columns, not_a_power, option_for
-from relayselect.files.columns import column_named, columns_with_role, optional_column, title_of
+from relayselect.files.columns import all_with_role, column_named, columns_with_role, optional_column, title_of
 from relayselect.files.delivery import delivery_column
-from relayselect.files.headings import ENDS, Role, joined_words, key_of, meaning_of, role_of, unit_named_by, words_in
+from relayselect.files.headings import ENDS, Role, joined_words, meaning_of, role_of, unit_named_by, words_in
 from relayselect.files.notes import Assumption, Doubt, Message, advice
 from relayselect.files.options import TableOptions, Unit
+from relayselect.files.plausibility import WEAK_DB
 from relayselect.files.refusals import refusal
 from relayselect.files.stacking import RECEIVER
 from relayselect.files.table import Table
@@ -101,6 +102,8 @@ def _parts_of_list(table: Table, pdr: int | None, options: TableOptions, notes: 
 
 def _usual_ends(table: Table, has_named_end: bool) -> tuple[list[int], list[int]]:
     """The columns that their headings make transmitters, and those that they make receivers."""
+    if _MQTT_ENDS.issubset(table.headings):
+        return [table.headings.index("from")], [table.headings.index("sender")]
     senders = columns_with_role(table, Role.TX)
     listeners = columns_with_role(table, Role.RX)
     neighbours = columns_with_role(table, Role.NEIGHBOUR)
@@ -108,11 +111,9 @@ def _usual_ends(table: Table, has_named_end: bool) -> tuple[list[int], list[int]
     if len(senders + listeners + neighbours + nodes) > 2 and (nodes or neighbours or len(senders) > 1):
         senders = [index for index in senders if not _tells_the_data_source(table, index)]
     if senders and listeners and _is_addressee(table, listeners[0], senders[0]):
-        radios = [i for i, h in enumerate(table.headings) if role_of(h) is Role.RX and key_of(h) not in _ADDRESSEES]
-        if _MQTT_ENDS.issubset(table.headings):
-            return [table.headings.index("from")], [table.headings.index("sender")]
+        radios = [index for index in all_with_role(table, Role.RX) if not _is_addressee(table, index, senders[0])]
         listeners = radios or listeners
-    is_plain_report = bool(nodes) and any(_is_plain(table.headings[index]) for index in neighbours)
+    is_plain_report = bool(nodes) and any(not meaning_of(table.headings[index]).is_loose for index in neighbours)
     if senders and listeners and not is_plain_report:
         return senders, listeners
     if not neighbours:  # a heading like "node" is whichever end the other heading is not
@@ -125,32 +126,29 @@ def _usual_ends(table: Table, has_named_end: bool) -> tuple[list[int], list[int]
 
 def _is_addressee(table: Table, rx: int, tx: int) -> bool:
     """Whether a column like "to" may tell whom packets were meant for, and not who heard them."""
-    if key_of(table.headings[rx]) not in _ADDRESSEES:
+    if meaning_of(table.headings[rx]).key not in _ADDRESSEES:
         return False
     counts_hops = any(role_of(heading) in (Role.HOPS_AWAY, Role.HOP_LIMIT) for heading in table.headings)
-    to_all, from_unknown = (any(map(is_broadcast, _names_in(table, end))) for end in (rx, tx))
-    return counts_hops or _MQTT_ENDS.issubset(table.headings) or (to_all and not from_unknown)
+    to_all = any(map(is_broadcast, _names_in(table, rx))) and not any(map(is_broadcast, _names_in(table, tx)))
+    return counts_hops or _MQTT_ENDS.issubset(table.headings) or to_all
 
 
 def _levels(table: Table, options: TableOptions) -> list[int]:
     """The columns of levels, the likeliest first. Below the noise, an RSSI is that of the noise and not of the link."""
-    units = {i: unit_named_by(heading) for i, heading in enumerate(table.headings) if role_of(heading) is Role.VALUE}
-    wanted = options.unit
-    if wanted is None and options.measured_at_dbm is None and options.sensitivity_dbm is None and len(units) > 1:
-        snrs = (table.columns[index].numbers() for index, unit in units.items() if unit is Unit.SNR_DB)
-        wanted = Unit.SNR_DB if any((snr < 0).any() for snr in snrs) else None
+    units = {index: unit_named_by(table.headings[index]) for index in all_with_role(table, Role.VALUE)}
     plain = columns_with_role(table, Role.VALUE)
-    return sorted(units, key=lambda i: (wanted is None or units[i] is not wanted, i not in plain, units[i] is None))
+    ranked = sorted(units, key=lambda index: (index not in plain, units[index] is None))
+    wanted = options.unit
+    asks_for_rssi = options.measured_at_dbm is not None or options.sensitivity_dbm is not None
+    if wanted is None and ranked and units[ranked[0]] is Unit.RSSI_DBM and not asks_for_rssi:
+        snrs = (table.columns[index].numbers() for index in ranked if units[index] is Unit.SNR_DB)
+        wanted = Unit.SNR_DB if any(((snr > WEAK_DB) & (snr < 0)).any() for snr in snrs) else None
+    return sorted(ranked, key=lambda index: units[index] is not wanted) if wanted else ranked
 
 
 def _holds_amounts(table: Table, column: int) -> bool:
     """Whether a column with a heading like "Tx" holds powers or rates, and so no nodes."""
     return bool(len(table.lines) and _AMOUNT.fullmatch(table.columns[column].text(0)))
-
-
-def _is_plain(heading: str) -> bool:
-    meaning = meaning_of(heading)
-    return meaning is not None and not meaning.is_loose
 
 
 def _tells_the_data_source(table: Table, column: int) -> bool:
@@ -197,7 +195,7 @@ def _doubts_about_ends(table: Table, found: Found) -> list[str]:
         doubt = f"{quoted(ends[1])} may be only whom the packets were meant for. "
         doubts.append(Doubt(doubt, advice("If one radio heard them all, name it with {receiver}.")))
     for index, heading in enumerate(table.headings):
-        is_other_end = role_of(heading) in ENDS and key_of(heading) not in map(key_of, ends)
+        is_other_end = role_of(heading) in ENDS and meaning_of(heading).key not in (meaning_of(end).key for end in ends)
         if is_other_end and not _tells_the_data_source(table, index) and not _is_addressee(table, index, found["tx"]):
             flag = advice("{rx_column}") if role_of(heading) is Role.RX else advice("{tx_column}")
             doubts.append(Doubt(f"{quoted(heading)} could also be an end of the links. Settle it with ", flag, "."))

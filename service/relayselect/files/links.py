@@ -165,7 +165,8 @@ def _links_of(readings: Readings, has_unused_reverse: bool, options: TableOption
     if symmetric is None:
         symmetric = _is_symmetric(readings, levels_db | pdr, has_unused_reverse, notes)
     columns = readings.columns
-    has_moments = is_trace(readings, options) or columns.time is not None or columns.channel is not None
+    trace = LazySnapshots(readings, list(levels_db), list(pdr), options, is_trace(readings, options))
+    has_moments = trace.is_trace or columns.time is not None or columns.channel is not None
     links = MeasuredLinks(
         levels_db=levels_db,
         nodes=[name for name in readings.nodes if name not in readings.excluded],
@@ -176,7 +177,7 @@ def _links_of(readings: Readings, has_unused_reverse: bool, options: TableOption
         sensitivity_dbm=None if pdr else options.sensitivity_dbm,
         node_settings={},
         notes=notes,
-        _trace=LazySnapshots(readings, list(levels_db), list(pdr), options) if has_moments else None,
+        _trace=trace if has_moments else None,
         _pdr_of_rows=pdr,
         _aliases=readings.table.aliases,
         _floors=floors if floors and floors.dbm else None,

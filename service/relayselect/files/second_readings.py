@@ -9,14 +9,7 @@ import numpy as np
 from relayselect.files.cells import name_in
 from relayselect.files.columns import is_numeric, optional_column, title_of
 from relayselect.files.delivery import OLSR_RATIOS, holds_shares
-from relayselect.files.headings import (
-    Role,
-    is_reverse_of,
-    joined_words,
-    names_a_quantity,
-    role_of,
-    unit_named_by,
-)
+from relayselect.files.headings import Role, is_reverse_of, joined_words, names_a_quantity, role_of, unit_named_by
 from relayselect.files.link_columns import LinkColumns
 from relayselect.files.notes import Assumption, Doubt, advice
 from relayselect.files.options import TableOptions, Unit

@@ -77,14 +77,11 @@ class LazySnapshots:
     """Those with a level."""
     pdr_links: list[Ends]
     options: TableOptions
-
-    @cached_property
-    def is_trace(self) -> bool:
-        return is_trace(self.readings, self.options)
+    is_trace: bool
 
     @cached_property
     def snapshots(self) -> Snapshots:
-        return _make_snapshots(self.readings, self.links, self.pdr_links, self.options)
+        return _make_snapshots(self)
 
 
 class _Periods(NamedTuple):
@@ -107,10 +104,11 @@ def is_trace(readings: Readings, options: TableOptions) -> bool:
     return has_moments and readings.share_read_once < 1
 
 
-def _make_snapshots(readings: Readings, links: list[Ends], pdr_links: list[Ends], options: TableOptions) -> Snapshots:
+def _make_snapshots(trace: LazySnapshots) -> Snapshots:
     """The snapshots of the links that were heard at least once, and of those that have a delivery ratio."""
+    readings, links, pdr_links, options = trace.readings, trace.links, trace.pdr_links, trace.options
     channel_names, channels = channels_of(readings)
-    if is_trace(readings, options):
+    if trace.is_trace:
         periods = periods_of(readings, channels, options)
     else:
         channel_names, channels = [""], np.zeros(len(channels), np.int32)

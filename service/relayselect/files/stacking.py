@@ -1,8 +1,7 @@
 """Several tables as one, and the receiver that a log of one radio leaves out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,15 +14,6 @@ RECEIVER = "receiver (given)"
 """The heading of the column that `with_receiver` adds."""
 
 _ESSENTIAL = (*ENDS, Role.NODE, Role.VALUE, Role.DELIVERED, Role.LOST)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Stack(Table):
-    files: Column
-    """The name of each row's file. The rows that are added for reverse readings repeat these."""
-
-    def place(self, row: int | np.integer[Any]) -> str:
-        return f"{super().place(row)} of {quoted(self.files.text(row % len(self.files.codes)))}"
 
 
 def stacked(tables: Sequence[Table], names: Sequence[str]) -> Table:
@@ -41,15 +31,15 @@ def stacked(tables: Sequence[Table], names: Sequence[str]) -> Table:
     keys = list(dict.fromkeys(key for columns in keyed for key in columns))
     blanks = [repeated("", table) for table in tables]
     columns = [joined_cells([own.get(key, blank) for own, blank in zip(keyed, blanks, strict=True)]) for key in keys]
-    whole = replace(
+    return replace(
         first,
         headings=[heading for heading, _ in keys],
         columns=columns,
         lines=np.concatenate([table.lines for table in tables]),
         nodes=[node for table in tables for node in table.nodes],
         noise_dbm={node: noise for table in tables for node, noise in table.noise_dbm.items()},
+        files=joined_cells(list(map(repeated, names, tables))),
     )
-    return _Stack(**vars(whole), files=joined_cells(list(map(repeated, names, tables))))
 
 
 def with_receiver(table: Table, name: str) -> Table:

@@ -17,7 +17,7 @@ from relayselect.files.options import TableOptions, Unit
 from relayselect.files.refusals import refusal
 from relayselect.files.source import MAX_FILE_BYTES, Allowance
 from relayselect.model.arrays import Floats
-from relayselect.text import counted
+from relayselect.text import counted, quoted
 
 Codes = NDArray[np.int32]
 Mask = NDArray[np.bool_]
@@ -178,10 +178,13 @@ class Table:
     noise_dbm: dict[str, float] = field(default_factory=dict)
     """Each node's own noise floor."""
     producer: Producer | None = None
+    files: Column | None = None
+    """Each row's file, if there are several. The rows that are added for reverse readings repeat these."""
 
     def place(self, row: int | np.integer[Any]) -> str:
         """Where a row is, like "Line 7"."""
-        return f"{self.line_word} {self.lines[row]}"
+        file = "" if self.files is None else f" of {quoted(self.files.text(row % len(self.files.codes)))}"
+        return f"{self.line_word} {self.lines[row]}{file}"
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def table_in_memory(source: Any, options: TableOptions, notes: list[str]) -> Tab
         return table_in_document(source, options, notes)
     if isinstance(source, Mapping):
         source = [(*ends, level) if isinstance(ends, tuple) else ends for ends, level in source.items()]
-    if isinstance(source, bytes) or not isinstance(source, Iterable):
+    if not isinstance(source, Iterable):
         raise refusal(f"Expected a file name, rows, a data frame or a graph, not {type(source).__name__}.")
     items = list(source)
     if items and all(isinstance(item, Mapping) for item in items):

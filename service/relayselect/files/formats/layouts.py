@@ -77,12 +77,14 @@ def _known_header(rows: list[TidyRow], options: TableOptions) -> int | None:
 
 def _is_header(row: TidyRow, rows: list[TidyRow], options: TableOptions) -> bool:
     """A node may be called "source" or "gateway", but then its name comes again in a row with a reading."""
+    if len(row.cells) < 3 or header_score(row.cells, options) < 2:
+        return False
     text = " ".join(row.cells)
     if {"row", "rows"} & set(words_in(text)) and "col" in text.lower() and stated_in(text) != "unstated":
         return False  # the title of a matrix
     links = [other for other in rows if other is not row and any(number_in(cell) is not None for cell in other.cells)]
     names = {cell for link in links for cell in link.cells[:2]}
-    return len(row.cells) >= 3 and header_score([cell for cell in row.cells if cell not in names], options) >= 2
+    return header_score([cell for cell in row.cells if cell not in names], options) >= 2
 
 
 def _first_link(rows: list[TidyRow]) -> int:

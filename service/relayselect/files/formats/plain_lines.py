@@ -9,6 +9,7 @@ from relayselect.model.arrays import Ints
 
 _NEWLINE = ord("\n")
 _WORD_BYTES = 8
+_FIRST_BYTES = np.array([256**length - 1 for length in range(_WORD_BYTES + 1)], np.uint64)
 _LONGEST_CELL_BYTES = 64
 
 
@@ -31,15 +32,19 @@ def plain_columns(lines: list[str], delimiter: str) -> list[CodedCells] | None:
 
 def _column(data: NDArray[np.uint8], starts: Ints, lengths: Ints) -> CodedCells:
     """Cells of up to 8 bytes are compared as integers. Longer ones, such as times, only with the cell above."""
-    size = max(int(lengths.max()), _WORD_BYTES)
-    padded = sliding_window_view(data, size)[starts]
-    padded *= np.arange(size, dtype=np.uint8) < lengths.astype(np.uint8)[:, None]
-    cells = padded.view(f"S{size}").ravel()
-    if size == _WORD_BYTES:
-        _, firsts, codes = np.unique(cells.view(np.uint64), return_index=True, return_inverse=True)
+    size = int(lengths.max())
+    if size <= _WORD_BYTES:
+        words = np.ndarray(len(data) - _WORD_BYTES, "<u8", data, strides=(1,))[starts] & _FIRST_BYTES[lengths]
+        cells = words.astype("<u8", copy=False).view("S8")
+        distinct, codes = np.unique(words, return_inverse=True)
+        firsts = np.full(len(distinct), len(codes))
+        np.minimum.at(firsts, codes, np.arange(len(codes)))  # return_index would take a slower, stable sort
         codes = np.argsort(np.argsort(firsts))[codes]  # in order of first mention
         firsts.sort()
     else:
+        padded = sliding_window_view(data, size)[starts]
+        padded *= np.arange(size, dtype=np.uint8) < lengths.astype(np.uint8)[:, None]
+        cells = padded.view(f"S{size}").ravel()
         is_new = np.append(True, cells[1:] != cells[:-1])
         firsts = np.flatnonzero(is_new)
         codes = np.cumsum(is_new) - 1

@@ -11,6 +11,8 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from relayselect.files.cells import text_of
 from relayselect.files.notes import Assumption, Option, advice
 from relayselect.files.options import TableOptions
@@ -26,8 +28,7 @@ from relayselect.files.producers import (
 )
 from relayselect.files.producers.record import Heard, Record, folded
 from relayselect.files.refusals import refusal
-from relayselect.files.source import Allowance
-from relayselect.files.table import Producer, Table, named_columns, table_of
+from relayselect.files.table import Column, Producer, Table, named_columns
 from relayselect.text import counted
 
 _MODULES = (chirpstack, things_stack, helium, meshtastic, meshcore, smartmesh, libremesh, aredn)
@@ -97,6 +98,5 @@ def _table(producer: Producer, links: list[Heard], options: TableOptions) -> Tab
         if name not in columns:
             columns[name] = [link.record.search(name) for link in links]
     columns = {name: cells for name, cells in columns.items() if any(cells)}
-    Allowance(options.max_bytes).spend(cells=len(links) * len(columns))
-    table = table_of(list(columns), enumerate(map(list, zip(*columns.values(), strict=True)), 1), "Reading")
-    return replace(table, producer=producer)
+    lines = np.arange(1, len(links) + 1)
+    return Table(list(columns), list(map(Column.of_texts, columns.values())), lines, "Reading", producer=producer)

@@ -7,10 +7,6 @@ from typing import Any, NamedTuple
 
 from relayselect.files.cells import number_in, text_of
 
-_LONGEST_TEXT = 200
-_MOST_OBJECTS = 20
-"""What a record passes on to each of many readings must be small."""
-
 
 def folded(name: object) -> str:
     """A field's name, the same for gateway_id, gatewayId and gatewayID. Protocol buffers are printed all three ways."""
@@ -46,7 +42,7 @@ class Record:
         for name in names:
             value = self._by_name.get(folded(name))
             if value is not None and value != "" and not isinstance(value, dict | list):
-                return text_of(value[:_LONGEST_TEXT] if isinstance(value, str) else value)[:_LONGEST_TEXT]
+                return text_of(value)
         return ""
 
     def texts(self, name: str) -> list[str]:
@@ -76,7 +72,7 @@ class Record:
 
     @cached_property
     def _objects(self) -> list["Record"]:
-        return [Record(value) for value in self.fields.values() if isinstance(value, Mapping)][:_MOST_OBJECTS]
+        return [Record(value) for value in self.fields.values() if isinstance(value, Mapping)]
 
     def _outwards(self) -> Iterator["Record"]:
         record: Record | None = self
