@@ -169,6 +169,18 @@ def test_meshcore_s_prefixes_are_joined_to_the_keys_that_they_begin():
     assert links.levels_db == {("ee015566", "ab12cd34"): 7, ("ab12cd34", "ee015566"): -2.5, ("ee02", "ee015566"): 3}
 
 
+def test_meshcore_s_lists_without_a_key_of_their_own_are_of_what_holds_them():
+    reports = {name: {"results_count": 1, "neighbours": [{"pubkey": "cc33", "snr": 5}]} for name in ("hill", "dale")}
+    assert list(read(lines(reports)).levels_db) == [("cc33", "hill"), ("cc33", "dale")]
+    assert list(read(lines(reports["hill"]), receiver="hill").levels_db) == [("cc33", "hill")]
+
+
+def test_an_uplink_s_receptions_may_stand_outside_its_message():
+    uplink = things_stack(0, [("silo", 5), ("mill", 0)])["result"]
+    uplink |= uplink.pop("uplink_message")
+    assert read(lines(uplink)).levels_db == {("pump", "silo"): 5, ("pump", "mill"): 0}
+
+
 HEALTH = {"neighborId": 1, "rssi": -70, "numTxPackets": 50, "numTxFailures": 5}
 REPORT = {"name": "hr", "mac": "m-b", "hr": {"Neighbors": {"neighbors": [HEALTH]}}}
 

@@ -1,7 +1,7 @@
 """The flags that say how to read a file, declared once for every command that reads one.
 
     @with_file_flags
-    def route(file: LinkFile, reading: TableOptions) -> None: ...
+    def route(files: LinkFiles, reading: TableOptions) -> None: ...
 
 Such a command gets a flag for each field of `TableOptions`, or of `ArrayOptions`, and receives them as one object.
 """

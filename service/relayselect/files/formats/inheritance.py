@@ -17,7 +17,7 @@ from relayselect.files.source import Allowance
 from relayselect.files.table import Column, Table, named_columns
 from relayselect.text import quoted
 
-_NAMES = ("id", "name", "hostname", "label", "ip", "pubkey", "public_key", "callsign", "eui", "dev_id")
+_NAMES = ("id", "name", "hostname", "label", "ip", "pubkey", "public_key", "callsign", "repeater", "eui", "dev_id")
 _SHARED = (Role.TIME, Role.DATE, Role.SNAPSHOT, Role.CHANNEL, Role.NOISE)
 """The roles in which a holder's field holds for its records. Its reading or its status is its own."""
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -112,7 +112,8 @@ def _ends(fields: list[_Field], options: TableOptions, notes: list[str]) -> dict
     outers = [field for field in names if field.depth > names[0].depth and field.heading != "to"][: 2 * _FEW_KEYS]
     pairs = list(product(inners, outers))
     if not pairs:  # a named receiver is the other end
-        return {names[0]: "neighbor"} if options.receiver and names and depth is None else {}
+        is_listed_as_heard = names and role_of(names[0].noun) is Role.NEIGHBOUR
+        return {names[0]: "neighbor"} if is_listed_as_heard or (options.receiver and names and depth is None) else {}
     inner, outer = next(((a, b) for a, b in pairs if a.texts & b.texts), pairs[0])  # as nodes are named at both ends
     notes.append(f"Took the ends from each record's {_title(inner)} and the {_title(outer)} of what holds it.")
     signs = [(inner.noun, inner, outer), (inner.heading, inner, outer), (outer.heading, outer, inner)]

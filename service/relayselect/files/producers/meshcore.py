@@ -21,6 +21,8 @@ def links_in(reports: list[Record], _: list[str]) -> Iterator[Heard]:
         for each in report.entries("neighbours") + report.entries("neighbors")
         if each.text("pubkey") and each.text("snr")
     ]
+    if not any(rx for _, rx, _ in links):
+        return  # what holds the lists may name their repeaters, as in any other nested data
     names = _full_keys({key for tx, rx, _ in links for key in (tx, rx) if key})
     for tx, rx, each in links:
         why = "" if tx in names else "of a key's prefix that fits several nodes"

@@ -9,7 +9,7 @@ from dataclasses import replace
 from relayselect.files.producers.lorawan import UPLINKS, device_names, receptions, with_snr_if_kept
 from relayselect.files.producers.record import Heard, Record
 
-SIGNS = ({"enddeviceids", "uplinkmessage"},)
+SIGNS = tuple({"enddeviceids", other} for other in ("uplinkmessage", "uplinknormalized", "rxmetadata"))
 PRODUCER = replace(UPLINKS, name="The Things Stack uplinks")
 
 
@@ -17,14 +17,18 @@ def links_in(uplinks: list[Record], _: list[str]) -> list[Heard]:
     uplinks = [uplink for uplink in uplinks if uplink.text("simulated").lower() != "true"]  # the console's tests
     devices = [uplink["end_device_ids"] for uplink in uplinks]
     names = device_names((device.text("dev_eui"), device.text("device_id")) for device in devices)
-    rates = [uplink["uplink_message"]["settings"]["data_rate"] for uplink in uplinks]
+    rates = [_message(uplink)["settings"]["data_rate"] for uplink in uplinks]
     links: list[Heard] = []
     for uplink, device, rate in zip(uplinks, devices, rates, strict=True):
         sender = names.get(device.text("dev_eui")) or device.text("device_id", "dev_eui")
-        message = uplink["uplink_message"]
+        message = _message(uplink)
         time = uplink.text("received_at") or message.inherited("received_at", "time")
         links += receptions(sender, [(_gateway(each), each) for each in message.entries("rx_metadata")], time, rate)
     return with_snr_if_kept(links, rates)
+
+
+def _message(uplink: Record) -> Record:
+    return next((uplink[name] for name in ("uplink_message", "uplink_normalized") if name in uplink), uplink)
 
 
 def _gateway(reception: Record) -> str:
