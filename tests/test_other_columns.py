@@ -72,6 +72,11 @@ def test_a_log_with_only_addressees_is_told_to_name_its_radio(log):
     assert read(log, receiver="9").levels_db["1", "9"] == 6 and not doubts_on(log, receiver="9")
 
 
+def test_a_counter_beside_the_neighbours_is_no_receiver():
+    with pytest.raises(InvalidInputError, match="--receiver"):
+        read("neighbor,secs_ago,snr\nhut,120,5\n")
+
+
 def test_a_station_table_of_any_program_gets_a_warning_of_its_direction():
     assert "which end transmits" in doubts_on("src_mac,dst_mac,signal,iface\na,b,-48,wlan0\n")
 

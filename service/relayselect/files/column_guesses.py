@@ -31,11 +31,9 @@ def among_the_rest(table: Table, missing: list[str], found: Found, notes: list[s
     ]
     roles = [role_of(table.headings[index]) for index in spare]
     # In the log of one radio, a counter stands beside the column of nodes.
-    is_one_radio = (
-        missing == ["tx", "rx"]
-        and set(roles) == {Role.NODE, None}
-        and len({is_numeric(table, index) for index in spare}) > 1
-    )
+    ends = [*spare, found["tx"]] if missing == ["rx"] else spare
+    has_one_node = set(roles) == {Role.NODE, None} if missing == ["tx", "rx"] else missing == ["rx"]
+    is_one_radio = has_one_node and all(table.headings) and len({is_numeric(table, index) for index in ends}) > 1
     if len(table.headings) == 3 and len(spare) == len(missing) and Role.VALUE not in roles and not is_one_radio:
         assumed = dict(zip(missing, spare, strict=True))
         listed = ", ".join(f"column {index + 1} is {part}" for part, index in assumed.items())
