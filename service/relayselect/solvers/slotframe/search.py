@@ -20,9 +20,9 @@ _TIME_SHARE = 0.1  # of the time limit: the most for one tree, or for replaying 
 
 # Risks, as shares of the allowed loss. The less a first frame loses, the sooner it is confirmed.
 _FIRST_RISK, _HASTY_FIRST_RISK, _MOST_RISK = 0.15, 0.03, 5.0
-_AMPLE_LOSSES = 3000  # a time limit that affords fewer makes the start hasty
+_AMPLE_LOSSES = 2000  # a time limit that affords fewer makes the start hasty
 _RETREAT = 0.6  # a further factor for each failure to find a first frame
-_STRAINS = (0.4, 100)  # beyond these a measurement says little about the right risk
+_STRAINS = (0.2, 100)  # beyond these a measurement says little about the right risk
 _GAINS = (0.5, 0.9)  # the power of its strain by which a branch's risk is divided, below 1 and above
 _MARGIN_POWER = 0.1  # of the number of branches, by which each aims lower, since all must pass at once
 _SLOTS_PER_STRAIN = 0.04  # the share by which a frame grows, to lose e times less
