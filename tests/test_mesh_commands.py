@@ -170,7 +170,7 @@ def test_route_points_to_schedule_only_where_that_would_help(run, ask, tmp_path)
     assert not ask("schedule uneven.csv --pair a:y --pair b:z")["unserved"]
     assert "schedule" not in run("route uneven.csv --pair a:y --pair w:x").err
     shared = run_command("route", "chain.csv", "--pair", "a:g", "--pair", "b:g", "--threshold-db", 3)
-    assert shared.returncode == 2 and "Use relayselect schedule" in shared.stderr
+    assert shared.returncode == 2 and "Use schedule" in shared.stderr
 
 
 def test_leximin_also_serves_the_pair_that_is_not_the_worst(ask, tmp_path):

@@ -119,11 +119,12 @@ SCHEDULE: Examples = {
     "Four snapshots": _SNAPSHOTS,
 }
 SLOTFRAME: Examples = {
-    "Two sensors deliver 99% to a gateway": _LOSSY_LINE,
+    "Two sensors deliver 99% to a gateway": _LOSSY_LINE | {"time_limit_ms": 10_000},
     "Three snapshots, and a node that only relays": _LOSSY_LINE
     | {
         "links": [{"tx": "pump", "rx": "silo", "pdr": [0.9, 0.8, None]}, {"tx": "silo", "rx": "office", "pdr": 0.98}],
         "nodes": [{"name": "silo", "packets": 0}],
+        "time_limit_ms": 10_000,
     },
 }
 EXPORT: Examples = {"As a table": _LOSSY_LINE | {"cells": _CELLS, "format": "csv"}}

@@ -10,7 +10,7 @@ from prometheus_client import Gauge
 
 from relayselect.api.problems import overloaded
 
-Result = TypeVar("Result")
+Returned = TypeVar("Returned")
 
 
 class Lane:
@@ -25,7 +25,7 @@ class Lane:
         self._threads: list[Thread] = []
         self._load = 0
 
-    async def run(self, work: Callable[[], Result]) -> Result:
+    async def run(self, work: Callable[[], Returned]) -> Returned:
         if self._load >= self._capacity:
             raise overloaded()
         self._load += 1
@@ -34,7 +34,7 @@ class Lane:
         elif self._load > len(self._threads):
             self._threads.append(Thread(target=self._work, name=self._name, daemon=True))
             self._threads[-1].start()
-        future: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+        future: asyncio.Future[Returned] = asyncio.get_running_loop().create_future()
         self._queue.put((work, future))
         try:
             return await future

@@ -77,5 +77,5 @@ def main() -> None:
         if not isinstance(error, RelaySelectError):
             raise
         for line in str(error).splitlines():
-            say(f"error: {line.replace('/v1/schedule', 'relayselect schedule')}")
+            say(f"error: {line}")
         sys.exit(2 if isinstance(error, InvalidInputError) else 1)

@@ -1,4 +1,7 @@
-"""Sources and configuration for Contiki-NG. All nodes run one firmware, and each finds its cells by its link-layer address."""
+"""Sources and configuration for Contiki-NG.
+
+All nodes run one firmware, and each finds its cells by its link-layer address.
+"""
 
 import math
 import re

@@ -28,7 +28,7 @@ def read_ends(pairs: object, table: LinkTable, *, shared_ends: bool) -> tuple[In
     items = listed(pairs, "/pairs", "pairs")
     most = MAX_SCHEDULED_PAIRS if shared_ends else MAX_PAIRS
     if not 1 <= len(items) <= most:
-        hint = f" /v1/schedule takes up to {MAX_SCHEDULED_PAIRS:,}." if items and not shared_ends else ""
+        hint = f" A schedule takes up to {MAX_SCHEDULED_PAIRS:,}." if items and not shared_ends else ""
         raise invalid("/pairs", f"There are {len(items):,} pairs. Give from 1 to {most:,}.{hint}")
     ends: dict[str, list[int]] = {"source": [], "destination": []}
     taken: dict[int, str] = {}
@@ -51,5 +51,5 @@ def _cure_for_shared_end(pair: Pair) -> str:
         return "A pair needs two different nodes."
     return (
         "Routed pairs all send at once, so a node can be an endpoint once. "
-        "Use /v1/schedule, where pairs take turns and may share their ends."
+        "Use schedule (/v1/schedule), where pairs take turns and may share their ends."
     )

@@ -54,7 +54,8 @@ def _read_disjoint_routes(value: Any, problem: RoutingProblem, pointer: str) -> 
             raise invalid(
                 place,
                 f"This route has {counted(len(route) - 1, 'hop')} and the first has {len(routes[0]) - 1}. Routed pairs "
-                "all take the same number. For routes of different lengths, use /v1/schedule and evaluate its slots.",
+                "all take the same number. "
+                "For routes of different lengths, use schedule (/v1/schedule) and evaluate its slots.",
             )
         for stop, node in enumerate(route):
             here = f"{place}/{stop}"

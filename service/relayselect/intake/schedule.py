@@ -12,7 +12,8 @@ from relayselect.model.graph import LinkTable, Pairs
 from relayselect.model.limits import MAX_SCHEDULED_NODES
 from relayselect.schemas.schedule import GivenTransmission, ScheduleRequest
 from relayselect.solvers.common.outages import tolerated_outages
-from relayselect.solvers.scheduling.model import TRANSMISSION, Records, Rules
+from relayselect.solvers.common.records import Records
+from relayselect.solvers.scheduling.model import TRANSMISSION, Rules
 from relayselect.text import counted, quoted
 
 

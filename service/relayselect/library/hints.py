@@ -11,7 +11,7 @@ from relayselect.schemas.slotframe import Cell
 
 Matrices = Sequence[ArrayLike | Sequence[Sequence[complex | None]]] | NDArray[Any]
 Links = MeasuredLinks | Iterable[Any]
-Pairs = Iterable[Sequence[str | int] | NDArray[Any] | Mapping[str, str | int]]
+NamePairs = Iterable[Sequence[str | int] | NDArray[Any] | Mapping[str, str | int]]
 Nodes = Iterable[Mapping[str, Any]]
 Names = Iterable[str | int]
 NameLists = Sequence[Sequence[str | int]]

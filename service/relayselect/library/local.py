@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from relayselect.library.call import call_of
 from relayselect.library.here import answer_here
-from relayselect.library.hints import Cells, Links, Matrices, NameLists, Names, Nodes, Pairs, Slots
+from relayselect.library.hints import Cells, Links, Matrices, NameLists, NamePairs, Names, Nodes, Slots
 from relayselect.model.terms import Algorithm, Objective
 from relayselect.schemas.responses import Admission, Evaluation, Routing, Selection
 from relayselect.schemas.schedule import Schedule, ScheduleAlgorithm
@@ -76,7 +76,7 @@ def select(
 
 def route(
     links: Links | None = None,
-    pairs: Pairs | None = None,
+    pairs: NamePairs | None = None,
     *,
     thresholds: ArrayLike | None = None,
     thresholds_db: ArrayLike | None = None,
@@ -144,7 +144,7 @@ def route(
 
 def schedule(
     links: Links | None = None,
-    pairs: Pairs | None = None,
+    pairs: NamePairs | None = None,
     *,
     thresholds: ArrayLike | None = None,
     thresholds_db: ArrayLike | None = None,
@@ -197,7 +197,7 @@ def evaluate(
     gains_db: Matrices | None = None,
     relays: ArrayLike | None = None,
     links: Links | None = None,
-    pairs: Pairs | None = None,
+    pairs: NamePairs | None = None,
     routes: NameLists | None = None,
     slots: Slots | None = None,
     cells: Cells | None = None,
@@ -279,7 +279,7 @@ def admit(
     gains: Matrices | None = None,
     gains_db: Matrices | None = None,
     links: Links | None = None,
-    pairs: Pairs | None = None,
+    pairs: NamePairs | None = None,
     thresholds: ArrayLike | None = None,
     thresholds_db: ArrayLike | None = None,
     tx_power_w: float | None = None,

@@ -6,7 +6,7 @@ from typing import Never
 
 from relayselect.library.call import call_of
 from relayselect.library.here import answer_here
-from relayselect.library.hints import Links, Names, Nodes, Pairs
+from relayselect.library.hints import Links, NamePairs, Names, Nodes
 from relayselect.schemas.connectivity import Backbone, Inspection
 from relayselect.schemas.slotframe import Slotframe
 
@@ -33,7 +33,8 @@ def slotframe(
 ) -> Slotframe:
     """Find the shortest repeating frame, with cells for retries, that brings each node's packets to a gateway.
 
-    >>> slotframe([{"tx": "a", "rx": "b", "pdr": 0.6}], ["b"], delivery=0.95, two_way=False).num_slots
+    >>> links = [{"tx": "a", "rx": "b", "pdr": 0.6}]
+    >>> slotframe(links, ["b"], delivery=0.95, two_way=False, time_limit_ms=10_000).num_slots
     4
 
     Args:
@@ -63,7 +64,7 @@ def inspect(
     thresholds: float | None = None,
     thresholds_db: float | None = None,
     min_pdr: float | None = None,
-    pairs: Pairs | None = None,
+    pairs: NamePairs | None = None,
     gateways: Names | None = None,
     max_hops: int | None = None,
     max_link_outage: float = 0.01,
@@ -110,7 +111,7 @@ def backbone(
     thresholds: float | None = None,
     thresholds_db: float | None = None,
     min_pdr: float | None = None,
-    pairs: Pairs | None = None,
+    pairs: NamePairs | None = None,
     gateways: Names | None = None,
     max_hops: int | None = None,
     survive_failure: bool = False,

@@ -51,7 +51,7 @@ def _over_links(request: RouteRequest, budget: Budget) -> Job[RouteAdmission]:
         raise invalid(
             "/links",
             "Admission is not supported with snapshots. Give each link one gain, "
-            "or use /v1/schedule, which serves every pair that it can.",
+            "or use schedule (/v1/schedule), which serves every pair that it can.",
         )
 
     @worded_refusals()

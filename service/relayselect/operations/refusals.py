@@ -40,7 +40,8 @@ def no_routes_faults(problem: RoutingProblem, unreachable: tuple[int, ...]) -> l
         return [Fault(pointer="/layers", detail=detail)]
     detail = (
         f"The pairs cannot all be reached {_allowed_ways(problem)}: they need routes of equal length that use no node "
-        "twice. Allow other hop counts, or use /v1/schedule, where routes may differ in length and share nodes."
+        "twice. Allow other hop counts, or use schedule (/v1/schedule), "
+        "where routes may differ in length and share nodes."
     )
     return [Fault(pointer="/pairs", detail=detail)]
 
@@ -71,7 +72,7 @@ def _cannot_be_reached(problem: RoutingProblem, pair: int) -> str:
         f"{', '.join(cures)}, or drop the pair."
     )
     if problem.num_pairs > 1:
-        detail += " Here the ends of other pairs cannot relay; with /v1/schedule they can."
+        detail += " Here the ends of other pairs cannot relay; with schedule (/v1/schedule) they can."
     return detail
 
 

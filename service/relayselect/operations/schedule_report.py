@@ -8,8 +8,9 @@ from relayselect.intake.schedule import Traffic
 from relayselect.model.units import to_db
 from relayselect.schemas.schedule import Unserved
 from relayselect.solvers.common.outages import median_snapshot
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.scheduling.measure import is_outage, measure, summarise
-from relayselect.solvers.scheduling.model import Records, ScheduleProblem
+from relayselect.solvers.scheduling.model import ScheduleProblem
 from relayselect.text import quoted
 
 

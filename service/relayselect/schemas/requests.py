@@ -29,7 +29,7 @@ HopCount = Annotated[int, Field(ge=1, le=limits.MAX_HOPS), NUMERIC]
 NodeName = Annotated[str, Field(min_length=1), BeforeValidator(_node_name, json_schema_input_type=str | int)]
 Matrices = SkipValidation[list[list[list[float | None]]] | None]
 Share = Annotated[float, Field(ge=0, le=1), NUMERIC]
-Readings = SkipValidation[float | list[float | None] | None]
+PerSnapshot = SkipValidation[float | list[float | None] | None]
 Thresholds = SkipValidation[float | list[float] | None]
 
 
@@ -116,11 +116,11 @@ class Link(Request):
     """The transmitting node. An integer means its decimal string."""
     rx: NodeName
     """The receiving node."""
-    gain: Readings = None
+    gain: PerSnapshot = None
     """Linear power gain |h|^2, or a list with one per snapshot. Give this, `gain_db` or `pdr`."""
-    gain_db: Readings = None
+    gain_db: PerSnapshot = None
     """Power gain in dB, or a list with one per snapshot. `null` is unheard. A single number holds in every snapshot."""
-    pdr: Readings = None
+    pdr: PerSnapshot = None
     """The share of its packets that arrive, from 0 to 1, or a list with one per snapshot. There `null` is not
     measured, and stands for the link's mean. These lists may be shorter than those of gains."""
 

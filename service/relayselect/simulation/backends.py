@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from relayselect.errors import failure
 from relayselect.simulation.runner import Backend, Pending
-from relayselect.simulation.sweep import Block
+from relayselect.simulation.sweep import SlotBlock
 from relayselect.simulation.tally import Tally
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def in_worker_processes(workers: int) -> Iterator[Backend]:
     other_children = set(multiprocessing.active_children())
     executor = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker)
 
-    def start(block: Block) -> Pending:
+    def start(block: SlotBlock) -> Pending:
         load_kernels(block.sweep)  # here first, so that the workers find them cached
         future = executor.submit(_run_pickled_block, pickle.dumps(block))
         return Pending(future.result, future.cancel)
@@ -98,7 +98,7 @@ def through_service(client: "Client", connections: int) -> Iterator[Backend]:
 
     executor = ThreadPoolExecutor(connections)
 
-    def start(block: Block) -> Pending:
+    def start(block: SlotBlock) -> Pending:
         future = executor.submit(run_block_over_http, client, block)
         return Pending(future.result, future.cancel)
 

@@ -11,7 +11,7 @@ from relayselect.model.units import from_db
 from relayselect.operations.refusals import worded_refusals
 from relayselect.settings import Budget
 from relayselect.simulation.rules import Rule
-from relayselect.simulation.sweep import Block, Method, Slot, Sweep
+from relayselect.simulation.sweep import Method, Slot, SlotBlock, Sweep
 from relayselect.simulation.tally import Decision, Tally
 from relayselect.solvers.common.task import Task
 from relayselect.solvers.features import STEADY, features_for
@@ -23,7 +23,7 @@ from relayselect.solvers.loading import load
 
 
 @worded_refusals()
-def run_block(block: Block) -> list[Tally]:
+def run_block(block: SlotBlock) -> list[Tally]:
     """Run every method on the same draws, and return one tally for each."""
     load_kernels(block.sweep)
     return [_Controller(block, method).run(slots) for method, slots in block.draw().items()]
@@ -40,7 +40,7 @@ def load_kernels(sweep: Sweep) -> None:
 class _Controller:
     """One method as it goes through the slots of one block."""
 
-    def __init__(self, block: Block, method: Method) -> None:
+    def __init__(self, block: SlotBlock, method: Method) -> None:
         self.block = block
         self.method = method
         self.memory_bytes = Budget.from_environment().memory_bytes

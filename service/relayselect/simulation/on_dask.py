@@ -16,7 +16,7 @@ from typing import Any
 from relayselect.errors import RelaySelectError, failure
 from relayselect.extras import require
 from relayselect.simulation.runner import Backend, Pending
-from relayselect.simulation.sweep import Block
+from relayselect.simulation.sweep import SlotBlock
 from relayselect.simulation.tally import Tally
 from relayselect.text import printable, shortened
 from relayselect.version import __version__
@@ -56,7 +56,7 @@ class _Cluster:
         self._client = client
         self._address = shortened(address)
 
-    def start(self, block: Block) -> Pending:
+    def start(self, block: SlotBlock) -> Pending:
         pickled = pickle.dumps(block)
         with self._talking_to_scheduler():
             future = self._client.submit(_worker_task(), pickled, __version__, pure=False)

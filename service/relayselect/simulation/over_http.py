@@ -14,16 +14,16 @@ from relayselect.model.network import flat_network
 from relayselect.model.units import from_db
 from relayselect.schemas.responses import Selection
 from relayselect.simulation.rules import Rule
-from relayselect.simulation.sweep import Block, Method, Slot
+from relayselect.simulation.sweep import Method, Slot, SlotBlock
 from relayselect.simulation.tally import Decision, Tally
 
 
-def run_block_over_http(client: Client, block: Block) -> list[Tally]:
+def run_block_over_http(client: Client, block: SlotBlock) -> list[Tally]:
     """Have the service run every method on the same draws, and return one tally for each."""
     return [_run_method(client, block, method, slots) for method, slots in block.draw().items()]
 
 
-def _run_method(client: Client, block: Block, method: Method, slots: list[Slot]) -> Tally:
+def _run_method(client: Client, block: SlotBlock, method: Method, slots: list[Slot]) -> Tally:
     assert not isinstance(method.algorithm, Rule), "a service cannot run a user's function"
     sweep = block.sweep
     tally = Tally()
@@ -68,12 +68,12 @@ def _objective_fields(method: Method, previous: Decision | None) -> dict[str, An
     return {} if method.objective == "max_min" else {"objective": method.objective}
 
 
-def _hops(block: Block, snr: Floats) -> list[Floats]:
+def _hops(block: SlotBlock, snr: Floats) -> list[Floats]:
     """One slot's SNRs as a matrix for each hop."""
     return flat_network(snr, block.point.sizes, thresholds=1, interference=False, power_control=False).hops()
 
 
-def _decision_in(answer: Selection, block: Block) -> Decision:
+def _decision_in(answer: Selection, block: SlotBlock) -> Decision:
     """The answer's relays and powers, once the relays are seen to be legal."""
     point = block.point
     ends = tuple(range(point.num_pairs))
@@ -85,7 +85,7 @@ def _decision_in(answer: Selection, block: Block) -> Decision:
     return Decision(np.array(states), power_scale, answer.status, answer.margin_bound, answer.solve_time_ms)
 
 
-def _pair_margins(block: Block, hops: list[Floats], decision: Decision) -> Floats:
+def _pair_margins(block: SlotBlock, hops: list[Floats], decision: Decision) -> Floats:
     """The (N,) linear margins that the radios would see. It shares no code with the service, so it is a real check."""
     links = zip(hops, pairwise(decision.assignment), strict=True)
     heard = np.array([hop[np.ix_(senders, receivers)] for hop, (senders, receivers) in links])  # (L, N, N)

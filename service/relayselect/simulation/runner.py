@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from relayselect.simulation.channel import Point
 from relayselect.simulation.results import ResultRow, summarise
-from relayselect.simulation.sweep import Block, Sweep
+from relayselect.simulation.sweep import SlotBlock, Sweep
 from relayselect.simulation.tally import Tally
 
 _BLOCKS_AHEAD_PER_WORKER = 2
@@ -24,7 +24,7 @@ class Pending(NamedTuple):
 class Backend(NamedTuple):
     """A place where blocks run."""
 
-    start: Callable[[Block], Pending]
+    start: Callable[[SlotBlock], Pending]
     width: int
     """How many blocks run at once."""
 
@@ -37,7 +37,7 @@ def run_sweep(sweep: Sweep, backend: Backend, advance: Callable[[int], None] = l
     """
     finished: set[Point] = set()
     blocks = _blocks_still_needed(sweep, finished)
-    running: deque[tuple[Block, Pending]] = deque()
+    running: deque[tuple[SlotBlock, Pending]] = deque()
     totals = [Tally() for _ in sweep.methods]
     while True:
         for block in islice(blocks, _BLOCKS_AHEAD_PER_WORKER * backend.width - len(running)):
@@ -60,7 +60,7 @@ def run_sweep(sweep: Sweep, backend: Backend, advance: Callable[[int], None] = l
             totals = [Tally() for _ in sweep.methods]
 
 
-def _blocks_still_needed(sweep: Sweep, finished: set[Point]) -> Iterator[Block]:
+def _blocks_still_needed(sweep: Sweep, finished: set[Point]) -> Iterator[SlotBlock]:
     """The blocks in order, skipping the rest of a point as soon as it appears in `finished`."""
     for point in sweep.points:
         for block in sweep.blocks(point):

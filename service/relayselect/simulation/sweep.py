@@ -106,11 +106,11 @@ class Sweep(BaseModel):
     def slots_per_block(self, point: Point) -> int:
         return max(1, min(_MOST_SLOTS_PER_BLOCK, _MOST_GAINS_PER_BLOCK // point.num_gains, self.slots))
 
-    def blocks(self, point: Point) -> Iterator["Block"]:
+    def blocks(self, point: Point) -> Iterator["SlotBlock"]:
         size = self.slots_per_block(point)
         settings = self.model_copy(update={"points": (point,)})
         for number, start in enumerate(range(0, self.slots, size)):
-            yield Block(settings, point, number, range(start, min(start + size, self.slots)))
+            yield SlotBlock(settings, point, number, range(start, min(start + size, self.slots)))
 
 
 class Slot(NamedTuple):
@@ -125,7 +125,7 @@ class Slot(NamedTuple):
     """What the radios meet."""
 
 
-class Block(NamedTuple):
+class SlotBlock(NamedTuple):
     """Consecutive slots of one point. Its draws are independent of those of every other block."""
 
     sweep: Sweep

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from relayselect.model.arrays import Floats, Ints
 from relayselect.model.graph import STEADY
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.common.tolerances import TOLERANCE
 from relayselect.solvers.runtime.compiler import entry, inline
-from relayselect.solvers.scheduling.model import Records, ScheduleProblem
+from relayselect.solvers.scheduling.model import ScheduleProblem
 from relayselect.solvers.scheduling.timetable import link_index, peak_interference
 
 _SNAPSHOTS_PER_BLOCK = 1024

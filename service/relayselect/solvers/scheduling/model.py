@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relayselect.model.arrays import Floats, Ints
-
-Records = NDArray[np.void]
-"""An array of one of the structured types of this package."""
+from relayselect.solvers.common.records import Records
 
 NONE = -1
 """In place of an index: no such hop, link or channel."""

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.model.arrays import Floats, Ints
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.runtime.compiler import entry
-from relayselect.solvers.scheduling.model import NONE, UNREACHABLE, Records, ScheduleProblem, usable_links
+from relayselect.solvers.scheduling.model import NONE, UNREACHABLE, ScheduleProblem, usable_links
 
 ARC = np.dtype([("neighbour", np.int32), ("link", np.int32), ("usable_up_to", np.float64)])
 """A link as seen from one of its ends. It is small, because a thousand searches may read every one."""

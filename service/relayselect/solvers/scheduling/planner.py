@@ -9,13 +9,13 @@ from relayselect.model.arrays import Ints
 from relayselect.model.deadline import Deadline
 from relayselect.model.graph import LinkTable, Pairs
 from relayselect.model.terms import Status
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.scheduling.bounds.counting import counting_bound
 from relayselect.solvers.scheduling.effort import start_meter
 from relayselect.solvers.scheduling.heuristics.greedy import greedy_plan
 from relayselect.solvers.scheduling.heuristics.polish import polish
 from relayselect.solvers.scheduling.model import (
     UNREACHABLE,
-    Records,
     Rules,
     ScheduleProblem,
     count_slots,

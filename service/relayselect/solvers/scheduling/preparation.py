@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from relayselect.model.arrays import Floats, Ints
 from relayselect.model.graph import ABSENT, STEADY, LinkTable, Pairs
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.common.tolerances import TOLERANCE
 from relayselect.solvers.scheduling.model import (
     HOP_COST,
@@ -14,7 +15,6 @@ from relayselect.solvers.scheduling.model import (
     NODE,
     PACKET,
     UNREACHABLE,
-    Records,
     Rules,
     ScheduleProblem,
     packets_by_goal,

@@ -8,6 +8,7 @@ that there is a good one at the deadline.
 
 from collections.abc import Iterator
 
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.common.verdict import REFUTED
 from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.bounds.counting import counting_bound
@@ -16,7 +17,7 @@ from relayselect.solvers.scheduling.effort import WORK_PER_CALL, charge, is_late
 from relayselect.solvers.scheduling.exact.search import FitSearch
 from relayselect.solvers.scheduling.heuristics.local_search import LocalSearch, start_search, take_steps
 from relayselect.solvers.scheduling.heuristics.priority import PASSES, prioritised_plan
-from relayselect.solvers.scheduling.model import Records, ScheduleProblem, count_slots, without_empty_slots
+from relayselect.solvers.scheduling.model import ScheduleProblem, count_slots, without_empty_slots
 from relayselect.solvers.scheduling.timetable import Timetable, plan_of
 
 # In units of work. A turn doubles whenever the local search gains nothing in it.

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.model.arrays import Ints
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.runtime.compiler import inline, kernel
 from relayselect.solvers.runtime.meter import Meter, spend
-from relayselect.solvers.scheduling.model import NONE, TRANSMISSION, Records, ScheduleProblem
+from relayselect.solvers.scheduling.model import NONE, TRANSMISSION, ScheduleProblem
 
 WORK_PER_HOP_VISITED = 6
 

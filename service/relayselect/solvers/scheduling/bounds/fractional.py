@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relayselect.model.arrays import Floats, Ints
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.bounds.pricing import RoutePricer, SlotPricer
 from relayselect.solvers.scheduling.effort import charge
-from relayselect.solvers.scheduling.model import Records, ScheduleProblem, packets_by_goal
+from relayselect.solvers.scheduling.model import ScheduleProblem, packets_by_goal
 from relayselect.solvers.scheduling.paths import Paths
 
 _REGION_SIZES = (40, 96)  # in links. The small programme is solved ten times sooner, and is often as good.

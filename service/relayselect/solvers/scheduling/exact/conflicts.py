@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relayselect.model.arrays import Ints
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.runtime.compiler import entry, kernel
 from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
-from relayselect.solvers.scheduling.model import Records, ScheduleProblem
+from relayselect.solvers.scheduling.model import ScheduleProblem
 from relayselect.solvers.scheduling.slot_test import works_often_enough
 from relayselect.solvers.scheduling.timetable import link_index, peak_interference
 

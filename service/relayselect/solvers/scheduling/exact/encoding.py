@@ -17,9 +17,10 @@ together. `forbid` adds that for the combinations that turn up in its solutions.
 import numpy as np
 
 from relayselect.model.arrays import Ints
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.scheduling.exact.conflicts import Conflict, Neighbours
 from relayselect.solvers.scheduling.exact.sat import FALSE, TRUE, SatSolver
-from relayselect.solvers.scheduling.model import TRANSMISSION, Records, ScheduleProblem
+from relayselect.solvers.scheduling.model import TRANSMISSION, ScheduleProblem
 
 
 class Formula:

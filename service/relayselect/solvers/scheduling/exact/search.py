@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from relayselect.model.arrays import Ints
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.common.verdict import FOUND, REFUTED, UNDECIDED
 from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.effort import WORK_PER_CALL, charge, within
 from relayselect.solvers.scheduling.exact.conflicts import MAX_INTERFERERS, Neighbours, conflicts_in
 from relayselect.solvers.scheduling.exact.encoding import Formula
 from relayselect.solvers.scheduling.exact.sat import SatSolver
-from relayselect.solvers.scheduling.model import Records, ScheduleProblem, fewest_hops, usable_links
+from relayselect.solvers.scheduling.model import ScheduleProblem, fewest_hops, usable_links
 from relayselect.solvers.scheduling.paths import Paths
 from relayselect.solvers.scheduling.preparation import with_packets
 

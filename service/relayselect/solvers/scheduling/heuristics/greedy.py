@@ -7,11 +7,12 @@ as filling slot after slot, with the packets in a fixed order.
 import numpy as np
 
 from relayselect.model.arrays import Ints
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.runtime.compiler import entry, kernel
 from relayselect.solvers.runtime.intrinsics import now_ns
 from relayselect.solvers.runtime.meter import Meter, spend, spent
 from relayselect.solvers.scheduling.effort import start_meter
-from relayselect.solvers.scheduling.model import NONE, Records, ScheduleProblem, fewest_hops
+from relayselect.solvers.scheduling.model import NONE, ScheduleProblem, fewest_hops
 from relayselect.solvers.scheduling.slot_test import fitting_channel
 from relayselect.solvers.scheduling.timetable import Timetable, add_hop, new_timetable, plan_of, position_of
 

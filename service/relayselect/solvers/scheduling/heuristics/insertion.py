@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.model.arrays import Ints
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.runtime.compiler import inline, kernel
 from relayselect.solvers.runtime.meter import Meter, out_of_time, spend
-from relayselect.solvers.scheduling.model import HOP_COST, NONE, Records, ScheduleProblem
+from relayselect.solvers.scheduling.model import HOP_COST, NONE, ScheduleProblem
 from relayselect.solvers.scheduling.slot_test import clear_channel, open_channels
 from relayselect.solvers.scheduling.timetable import Timetable, add_hop
 

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.model.arrays import Ints
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.runtime.compiler import entry, inline, kernel
 from relayselect.solvers.runtime.meter import Meter, allowance, out_of_time, spend, spent
 from relayselect.solvers.scheduling.heuristics.insertion import MAX_DETOUR, PathSearch, insert_packet, new_path_search
-from relayselect.solvers.scheduling.model import HOP_COST, NONE, Records, ScheduleProblem, fewest_hops
+from relayselect.solvers.scheduling.model import HOP_COST, NONE, ScheduleProblem, fewest_hops
 from relayselect.solvers.scheduling.slot_test import clear_channel, open_channels
 from relayselect.solvers.scheduling.timetable import (
     HOP,

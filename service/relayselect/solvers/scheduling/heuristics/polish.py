@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.model.units import from_db
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.effort import is_late
 from relayselect.solvers.scheduling.heuristics.local_search import start_search, take_steps
 from relayselect.solvers.scheduling.measure import summarise
-from relayselect.solvers.scheduling.model import HOP_COST, Records, Rules, ScheduleProblem, count_slots, fewest_hops
+from relayselect.solvers.scheduling.model import HOP_COST, Rules, ScheduleProblem, count_slots, fewest_hops
 from relayselect.solvers.scheduling.preparation import failures_alone, with_failures_allowed, with_least_margin
 from relayselect.solvers.scheduling.timetable import plan_of
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from relayselect.model.arrays import Ints
+from relayselect.solvers.common.records import Records
 from relayselect.solvers.runtime.compiler import entry
 from relayselect.solvers.runtime.meter import Meter
 from relayselect.solvers.scheduling.heuristics.insertion import MAX_DETOUR, PathSearch, insert_packet, new_path_search
-from relayselect.solvers.scheduling.model import Records, ScheduleProblem, fewest_hops
+from relayselect.solvers.scheduling.model import ScheduleProblem, fewest_hops
 from relayselect.solvers.scheduling.timetable import Timetable, has_arrived, new_timetable, plan_of, slots_taken
 
 
