@@ -98,6 +98,11 @@ def test_yaml_keeps_names_as_they_are_written_and_follows_its_aliases():
     assert read(text).levels_db == {("no", "12:34"): 5, ("010", "no"): 7}
 
 
+def test_a_repeated_yaml_key_is_refused_with_its_line():
+    with pytest.raises(InvalidInputError, match='Line 5 repeats the key "b"'):
+        read("nodes:\n  a:\n    neighbors:\n      b: {snr: 5}\n      b: {snr: 9}\n")
+
+
 def test_titles_above_a_table_do_not_make_it_yaml():
     assert read("Site: north\nRadios:\n  - kit 1\nsrc,dst,rssi\na,b,-70\n").levels_db == {("a", "b"): -70}
 

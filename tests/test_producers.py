@@ -219,7 +219,7 @@ def test_in_a_station_table_the_source_is_the_radio_that_hears():
 
 
 def test_an_aredn_node_hears_its_radio_links():
-    radio = {"hostname": "peak.local.mesh", "linkType": "RF", "signal": -70, "noise": -95, "linkQuality": 0.8}
+    radio = {"hostname": "mid1.peak.local.mesh", "linkType": "RF", "signal": -70, "noise": -95, "linkQuality": 0.8}
     cable = {"hostname": "shed", "linkType": "DTD"}
     found = rows(
         {"node": "Town", "link_info": {"10.0.0.2": radio, "10.0.0.3": cable}}, {"node": "PEAK", "link_info": {}}

@@ -8,6 +8,7 @@ import yaml
 from relayselect.files.formats.places import DEEPEST
 from relayselect.files.refusals import refusal
 from relayselect.files.source import Allowance, reporting_damage
+from relayselect.text import quoted
 
 _ENTRY = re.compile(r"""\s*(?:-|---|\S+:|[\w "'-]+:)(?:\s|$)""")
 _NESTING = re.compile(r"\s*- |\s+\S+:|.*: [\[{&]")
@@ -19,6 +20,10 @@ _MOST_GROWTH = 100
 
 class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
     yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+
+    def construct_document(self, node: yaml.Node) -> Any:
+        _refuse_repeated_keys(node)
+        return super().construct_document(node)
 
 
 _Loader.add_implicit_resolver("tag:yaml.org,2002:null", re.compile(r"(?:~|null|\.nan|-?\.inf|)$"), [*"~n.-", ""])
@@ -41,6 +46,20 @@ def parse_yaml(text: str, limit: int) -> Any:
         _check_size(text, Allowance(min(limit, _MOST_GROWTH * len(text))))
         documents = list(yaml.load_all(text, _Loader))
     return documents[0] if len(documents) == 1 else documents
+
+
+def _refuse_repeated_keys(node: yaml.Node) -> None:
+    """YAML's loaders keep only the last, so the readings of the others would be lost in silence."""
+    if isinstance(node, yaml.SequenceNode):
+        for item in node.value:
+            _refuse_repeated_keys(item)
+    elif isinstance(node, yaml.MappingNode):
+        seen: set[str] = set()
+        for key, value in node.value:
+            if str(key.value) in seen:
+                raise refusal(f"Line {key.start_mark.line + 1} repeats the key {quoted(str(key.value))}. Keep one.")
+            seen.add(str(key.value))
+            _refuse_repeated_keys(value)
 
 
 def _check_size(text: str, allowance: Allowance) -> None:
