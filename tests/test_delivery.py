@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from relayselect import Client, InvalidInputError, evaluate, route, schedule
-from relayselect.cli.answers import advise_slotframe
+from relayselect.cli.answers import Output, answer_request
 from relayselect.intake.link_table import read_link_table
 from relayselect.schemas.requests import MeshFields
 
@@ -108,5 +108,6 @@ def test_the_table_shows_delivery_and_says_when_it_is_an_estimate(call):
 
 @pytest.mark.parametrize(("pdr", "is_advised"), [(0.9, True), (0.999, False)])
 def test_poor_delivery_points_to_slotframe(pdr, is_advised, capsys):
-    advise_slotframe(schedule(line(pdr, 1), PAIR, thresholds_db=3))
+    request = {"links": line(pdr, 1), "pairs": PAIR, "thresholds_db": 3}
+    answer_request("schedule", request, Output(url=None, as_json=False, plot=None))
     assert ("relayselect slotframe" in capsys.readouterr().err) == is_advised

@@ -118,7 +118,7 @@ def test_redirects_keep_the_prefix_and_the_scheme(tmp_path):
         serving(root_path="/relays") as server,
         behind_nginx(tmp_path, server.port, server.port, changes, trust) as http,
     ):
-        for path in ("/relays", "/relays/", "/relays/docs/"):
+        for path, target in {"/relays": "/relays/", "/relays/": "/relays/", "/relays/docs/": "/relays/docs"}.items():
             page = http.get(path, follow_redirects=True)
-            assert page.is_success and page.url == http.base_url.join("/relays/docs")
+            assert page.is_success and page.url == http.base_url.join(target)
         assert http.post("/relays/v1/select/", json=networks.SMALL, follow_redirects=True).is_success
