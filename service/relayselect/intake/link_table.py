@@ -98,7 +98,7 @@ def read_link_table(request: MeshFields) -> LinkTable:
         rows=np.where(varies, np.cumsum(varies) - 1, STEADY),
         varying_snr=_varying_snr(entries, links.only(np.flatnonzero(varies)), settings),
         has_snapshots=bool(entries.readings),
-        delivery=_delivery_table(entries, request),
+        delivery=_delivery_table(entries, request) if entries.ratios else None,
         packets=settings.packets,
         costs=settings.costs,
         is_candidate=settings.is_candidate,
