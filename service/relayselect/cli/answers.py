@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from relayselect.cli.options import Output
-from relayselect.cli.requests import Operation, ask
+from relayselect.cli.requests import ask
 from relayselect.cli.terminal import say, writing
 from relayselect.files.saved_frames import saved_fields
+from relayselect.model.terms import Operation
 from relayselect.printing.answers import blocks_of, deliveries_of
 from relayselect.printing.terminal import print_blocks
 from relayselect.schemas.responses import RouteEvaluation, Routing

@@ -10,7 +10,7 @@ from relayselect.cli.options import with_flags
 from relayselect.cli.progress import time_bar
 from relayselect.cli.terminal import reported_notes
 from relayselect.files.options import ArrayOptions
-from relayselect.model.terms import Operation as Operation
+from relayselect.model.terms import Operation
 
 if TYPE_CHECKING:
     from relayselect.client import Client

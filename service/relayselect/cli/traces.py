@@ -7,10 +7,11 @@ import numpy as np
 from relayselect.cli.answers import advise_schedule, advise_slotframe, answer_request, print_result, write_plot
 from relayselect.cli.link_tables import TableQuery
 from relayselect.cli.options import Output
-from relayselect.cli.requests import Operation, ask
+from relayselect.cli.requests import ask
 from relayselect.cli.terminal import say
 from relayselect.errors import InvalidInputError, invalid
 from relayselect.holdout import History, Trial, first_held_out, loss_by_pdr, plan_margins, trial_of
+from relayselect.model.terms import Operation
 from relayselect.printing.blocks import Facts, Grid
 from relayselect.printing.terminal import print_blocks
 from relayselect.schemas.responses import Evaluation, Routing

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from relayselect.model.proportions import Z_95
-from relayselect.model.proportions import wilson_interval as wilson_interval
 from relayselect.simulation.fading import Process
 
 _FEWEST_BLOCKS = 10

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from relayselect.model.proportions import wilson_interval
 from relayselect.model.terms import Objective
 from relayselect.simulation.channel import Point
-from relayselect.simulation.intervals import cautious_design_effect, wilson_interval
+from relayselect.simulation.intervals import cautious_design_effect
 from relayselect.simulation.sweep import Method, Sweep
 from relayselect.simulation.tally import Tally
 
